@@ -240,6 +240,55 @@ def store(_: Any, table: Any, row: Any, value: Any) -> Any:
     return (types.none(table, row, value), emit) if table.dtype == types.float32 else None
 
 
+def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+
+
+@_primitive
+def load_from(_: Any, table: Any, start: Any) -> Any:
+    """Return WIDTH numbers of a contiguous float32 array, from any place in it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _place(context, builder, signature, values)
+        return builder.load(builder.bitcast(place, _FLOATS.as_pointer()), align=4)
+
+    return _lanes(table, start), emit
+
+
+@_primitive
+def pack(_: Any, table: Any, start: Any, value: Any, mask: Any) -> Any:
+    """Write the lanes that are set next to each other, and return their number.
+
+    It may spoil the rest of the WIDTH places. Each half is ordered by a table, since LLVM's own
+    instruction branches on every lane where there is no AVX-512.
+    """
+    half, index = WIDTH // 2, ir.IntType(32)
+    order, floats = ir.VectorType(ir.IntType(8), half), ir.VectorType(ir.FloatType(), half)
+    rows = [sorted(range(half), key=lambda k: not bits >> k & 1) for bits in range(2**half)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        orders = builder.module.globals.get("lane_orders") or cgutils.global_constant(
+            builder, "lane_orders", ir.ArrayType(order, len(rows))([order(row) for row in rows])
+        )
+        place, total = _place(context, builder, signature, values), index(0)
+        for first in (0, half):
+            chosen = ir.VectorType(index, half)(list(range(first, first + half)))
+            part, bits = (builder.shuffle_vector(each, each, chosen) for each in values[2:])
+            bits = builder.zext(builder.bitcast(bits, ir.IntType(half)), index)
+            lanes, packed = builder.load(builder.gep(orders, [index(0), bits])), floats(None)
+            lanes = builder.zext(lanes, ir.VectorType(index, half))
+            for k in map(index, range(half)):
+                lane = builder.extract_element(part, builder.extract_element(lanes, k))
+                packed = builder.insert_element(packed, lane, k)
+            there = builder.bitcast(builder.gep(place, [total]), floats.as_pointer())
+            builder.store(packed, there, align=4)
+            total = builder.add(total, builder.ctpop(bits))
+        return builder.zext(total, ir.IntType(64))
+
+    return types.int64(table, start, value, mask), emit
+
+
 @_primitive
 def _bits_of(_: Any, value: Any) -> Any:
     """Return the number that the bits spell as an integer."""

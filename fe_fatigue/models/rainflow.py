@@ -30,37 +30,12 @@ def turning_pairs(signal: Array) -> tuple[IntArray, IntArray]:
 
 @kernel
 def _whole(signal: Array, stack: IntArray, pairs: IntArray) -> int:
-    return close_cycles(signal, 0, len(signal), stack, pairs, 0)
+    return close_cycles(signal, 0, len(signal), stack, pairs)
 
 
 @inner
-def _sweep(
-    signal: Array, stack: IntArray, last: int, pairs: IntArray, found: int
-) -> tuple[int, int]:
-    """Close, without branches, each range that lies within both of its neighbours."""
-    one, other, kept, taken = stack[1], stack[2], 1, False
-    value = signal[np.uint64(other)]
-    before = abs(signal[np.uint64(one)] - signal[np.uint64(stack[0])])
-    span = abs(value - signal[np.uint64(one)])
-    for turn in range(np.uint64(3), np.uint64(last + 1)):
-        new = stack[turn]
-        after, value = abs(signal[np.uint64(new)] - value), signal[np.uint64(new)]
-        closed = (span < before) & (span <= after)
-        pairs[np.uint64(found), 0], pairs[np.uint64(found), 1] = one, other
-        stack[np.uint64(kept)] = one
-        found, kept = found + (closed & (span > 0)), kept + (not (closed | taken))
-        one, other, before, span, taken = other, new, span, after, closed
-    stack[kept] = one
-    kept += not taken
-    stack[kept] = other
-    return kept, found
-
-
-@inner
-def close_cycles(
-    signal: Array, start: int, stop: int, stack: IntArray, pairs: IntArray, found: int
-) -> int:
-    """Add the cycles of signal[start:stop] to `pairs` after the `found`; return the new count."""
+def close_cycles(signal: Array, start: int, stop: int, stack: IntArray, pairs: IntArray) -> int:
+    """Put the two instants of each cycle of signal[start:stop] in `pairs`; return their number."""
     top, highest = start, signal[start]
     for i in range(start, stop):
         if signal[i] > highest:
@@ -73,12 +48,7 @@ def close_cycles(
             turned = (value > last) if falling else (value < last)
             turns, falling, last = turns + turned, falling ^ turned, value
             stack[np.uint64(turns)] = i
-    while turns > 32:  # sweeps cost less than the stack, as long as each closes many cycles
-        before = turns
-        turns, found = _sweep(signal, stack, turns, pairs, found)
-        if turns > 0.8 * before:
-            break
-    depth = 0
+    found = depth = 0
     for turn in range(turns + 1):
         new = stack[np.uint64(turn)]
         value = signal[np.uint64(new)]

@@ -15,10 +15,11 @@ from fe_fatigue.loading.cycle import Cycle, Proportional
 from fe_fatigue.loading.sequence import LoadSequence
 from fe_fatigue.materials.mean_stress import LINEAR, WALKER, MeanStressRule
 from fe_fatigue.materials.strength import SNLine
+from fe_fatigue.searching.counting import Track, Work, count
 from fe_fatigue.searching.damage_lead import PATTERN, ROOM, Lead, ascend, in_lanes, survey
 from fe_fatigue.searching.damage_table import DamageTable, damage_table, is_uneven, sketch
 from fe_fatigue.searching.frames import Grid, frame_sets, grid_of
-from fe_fatigue.searching.miner import Law, Track, Work, count, damage, scale_for
+from fe_fatigue.searching.miner import Law, damage, scale_for
 from fe_fatigue.searching.planes import PlaneCriterion
 from fe_fatigue.searching.severity import apply, mixed, weights
 
@@ -253,7 +254,7 @@ def _search(
     """
     lead, planes = site.lead, len(grid.frames) // grid.per_normal
     tabled, never = lead.table.side > 0, planes < 0  # a constant would compile the callees anew
-    found, uneven = 0 * planes, not tabled or site.track.rows.shape[1] <= FEW
+    found, uneven = 0 * planes, not tabled or site.track.instants <= FEW
     if tabled:
         survey(lead, lanes, grid.per_normal > 1, load, tried)
         found = _pick(tried, planes, peaks, found)
@@ -308,7 +309,7 @@ def _search(
 @inner
 def _has_stand_in(site: PointDamage) -> bool:
     table = site.lead.table
-    return table.side > 0 or table.track.rows.size < site.track.rows.size
+    return table.side > 0 or table.track.instants < site.track.instants
 
 
 @inner
@@ -391,7 +392,7 @@ def _search_all(
         )
         lead = Lead(stresses[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
         site = PointDamage(lead, shares, track, work, task.leak)
-        cheap = ceiling < np.inf and _has_stand_in(site) and track.rows.shape[1] > FEWEST
+        cheap = ceiling < np.inf and _has_stand_in(site) and track.instants > FEWEST
         for attempt in range(0 if cheap else 1, 2):
             _solve(site, grid, lanes, known[i], task, attempt > 0, tried, peaks, out, i)
             if not out[i, 1] < ceiling:

@@ -14,7 +14,7 @@ from fe_fatigue.base.arrays import Array, IntArray, in_chunks, length
 from fe_fatigue.base.compiled import inner, kernel
 from fe_fatigue.base.lanes import WIDTH, Lanes, floor, load, lower, sqrt, store, where
 from fe_fatigue.loading.sequence import LoadSequence
-from fe_fatigue.searching.miner import Track, Work, count
+from fe_fatigue.searching.counting import Track, Work, count
 
 KEPT = 256
 """Cycles for each mix. The largest are themselves, and each other stands for its like."""
@@ -62,7 +62,7 @@ def damage_table(sequence: LoadSequence, slope: float) -> tuple[Track, DamageTab
 
 def _cycles(track: Track) -> Array:
     """Return (mixes, 5, cycles)."""
-    steps = np.linspace(-1, 1, 25 if track.rows.shape[1] < 100_000 else 17)
+    steps = np.linspace(-1, 1, 25 if track.instants < 100_000 else 17)
     u, v = np.meshgrid(steps, steps, indexing="ij")
     face = np.stack([np.ones_like(u), u, v], axis=-1)
     mixes = np.stack([np.roll(face, axis, axis=-1) for axis in range(3)]).reshape(-1, 3)
@@ -88,11 +88,16 @@ def _cycles(track: Track) -> Array:
 def _fill(track: Track, mixes: Array, work: Work, found: Array) -> None:
     """Group each mix's cycles by size, into groups that matter alike to any slope."""
     weights, cycles = np.empty((2, len(track.rows))), work.cycles
+    middles = np.empty((len(track.rows), cycles.shape[1]))
     first, following = np.empty(_BINS, np.int64), np.empty(cycles.shape[1], np.int64)
     for i in range(len(mixes)):
-        for c in range(len(track.rows)):
-            weights[0, c] = weights[1, c] = mixes[i, c]
-        size, largest = count(track, weights, work) * WIDTH, 1e-30
+        size, largest = 0, 1e-30
+        for channel in range(len(track.rows)):  # the same cycles, with their means in each
+            for c in range(len(track.rows)):
+                weights[0, c], weights[1, c] = mixes[i, c], c == channel
+            size = count(track, weights, work) * WIDTH
+            for k in range(size):
+                middles[channel, k] = cycles[1, k]
         for k in range(size):
             largest = max(largest, cycles[0, k])
         for rank in range(_BINS):
@@ -116,7 +121,7 @@ def _fill(track: Track, mixes: Array, work: Work, found: Array) -> None:
                 if filled and (group < 16 or filled + own > 1.6 / KEPT) and group < KEPT - 1:
                     group, filled = group + 1, 0.0
                 for c in range(len(track.rows)):
-                    middle = (track.rows[c, work.pairs[k, 0]] + track.rows[c, work.pairs[k, 1]]) / 2
+                    middle = middles[c, k]
                     found[i, 2 + c, group] += 0.0 if filled else middle
                     found[i, 5 + c, group] += power * middle
                 found[i, 0, group] += power
@@ -173,9 +178,9 @@ def sketch(table: DamageTable, weights: Array, work: Work) -> int:
     """Like `count`: the cycles of the nearest mix, scaled to the strength of this one."""
     x, y, z = weights[0, 0], weights[0, 1], weights[0, 2]
     place, u, v = place_of(table, x, y, z)
-    store(work.signals, 0, summary_at(table, int(place), u, v))
+    store(work.cycles, 0, summary_at(table, int(place), u, v))
     row = int(place) + table.side * (u > 0.5) + (v > 0.5)
-    scale = sqrt(x * x + y * y + z * z) * work.signals[0, 0] / (table.summary[row, 0] + 1e-30)
+    scale = sqrt(x * x + y * y + z * z) * work.cycles[0, 0] / (table.summary[row, 0] + 1e-30)
     size, room = len(table.cycles) // (5 * len(table.summary)), work.cycles.shape[1] // WIDTH
     for k in range(size):
         at = 5 * size * row + k
@@ -194,8 +199,8 @@ def is_uneven(table: DamageTable, weights: Array, slope: float, work: Work) -> b
     No one cycle is then typical, so the summary cannot be trusted.
     """
     place, u, v = place_of(table, weights[0, 0], weights[0, 1], weights[0, 2])
-    store(work.signals, 0, summary_at(table, int(place), u, v))
-    equivalent, typical, scatter = work.signals[0, 0], work.signals[0, 1], work.signals[0, 2]
+    store(work.cycles, 0, summary_at(table, int(place), u, v))
+    equivalent, typical, scatter = work.cycles[0, 0], work.cycles[0, 1], work.cycles[0, 2]
     return bool(scatter > WIDE * typical or equivalent < typical * SEVERAL ** (1 / slope))
 
 

@@ -290,6 +290,29 @@ def pack(_: Any, table: Any, start: Any, value: Any, mask: Any) -> Any:
 
 
 @_primitive
+def columns(_: Any, table: Any, row: Any) -> Any:
+    """Return the first half of the columns of WIDTH rows, each as lanes."""
+    kind = types.UniTuple(_lanes, WIDTH // 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def half(rows: list[Any], width: int, upper: int) -> list[Any]:
+            """Of each run of `width` numbers, keep one half."""
+            kept = _INTEGERS([k for k in range(2 * WIDTH) if 2 * (k % width) // width == upper])
+            return [builder.shuffle_vector(*rows[k : k + 2], kept) for k in range(0, len(rows), 2)]
+
+        first, width = _row(context, builder, signature, values), WIDTH
+        rows = [
+            builder.load(builder.gep(first, [ir.IntType(32)(k)]), align=4) for k in range(WIDTH)
+        ]
+        groups = [half(rows, width, 0)]
+        while (width := width // 2) > 1:
+            groups = [half(rows, width, upper) for rows in groups for upper in (0, 1)]
+        return context.make_tuple(builder, kind, [rows[0] for rows in groups])
+
+    return kind(table, row), emit
+
+
+@_primitive
 def _bits_of(_: Any, value: Any) -> Any:
     """Return the number that the bits spell as an integer."""
     return _lanes(value), lambda c, b, s, v: b.sitofp(b.bitcast(v[0], _INTEGERS), _FLOATS)

@@ -4,20 +4,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_fatigue.base.arrays import Array, IntArray
+from fe_fatigue.base.arrays import Array
 from fe_fatigue.base.compiled import inner, routine
-from fe_fatigue.base.lanes import WIDTH, Lanes, exp2, higher, load, log2, same, sqrt, store, where
-from fe_fatigue.base.vectors import Vector, blend, cross
+from fe_fatigue.base.lanes import (
+    WIDTH,
+    Lanes,
+    columns,
+    exp2,
+    higher,
+    load,
+    log2,
+    same,
+    some,
+    sqrt,
+    store,
+    where,
+)
+from fe_fatigue.base.vectors import Vector, blend, cross, inner_product
 from fe_fatigue.materials.mean_stress import LINEAR
 from fe_fatigue.searching.damage_table import DamageTable, place_of, summary_at
 from fe_fatigue.searching.frames import Grid
 from fe_fatigue.searching.miner import Law
 from fe_fatigue.searching.severity import Weights, mixed, weights
 
+PEAKS = 4
+"""The most planes that are picked from a table of frames."""
 _FOUR = np.array([-1, -1 / 3, 1 / 3, 1])
 PATTERN = np.array([_FOUR.repeat(4), np.tile(_FOUR, 4), np.linspace(-1, 1, WIDTH)], np.float32)
 """Turns round a frame: a square of them, and a row."""
-_FRAME, _VALUE, _PLACE, _SUMMARY, _FOUND = 0, 6, 7, 10, 16
+VALUE, SPARE, ROWS = 6, 7, 8
+"""A table of frames has ROWS for each WIDTH of them: n, p, the severity, and one to work in."""
+_PLACE, _FOUND = ROWS, ROWS + 3
 ROOM = _FOUND + WIDTH
 """The rows of lanes in `Lead.room`."""
 
@@ -53,8 +70,8 @@ def _mix(w: Weights, stress: Array) -> Vector:
 
 
 @routine
-def _try(lead: Lead, n: Vector, p: Vector, factor: float) -> None:
-    """Leave the frames in the lead's room, with the logarithm of their equivalent amplitude."""
+def _try(lead: Lead, n: Vector, p: Vector, factor: float, frames: Array, at: int) -> None:
+    """Put the frames in a table, with the logarithm of their equivalent amplitude."""
     room, law, across = lead.room, lead.law, weights(n)
     x, y, z = _mix(mixed(across, p, lead.kappa), lead.stress)
     place, u, v = place_of(lead.table, x, y, z)
@@ -64,33 +81,27 @@ def _try(lead: Lead, n: Vector, p: Vector, factor: float) -> None:
     for lane in range(WIDTH):
         row, a, b = int(room[_PLACE, lane]), room[_PLACE + 1, lane], room[_PLACE + 2, lane]
         store(room, _FOUND + lane, summary_at(lead.table, row, a, b))
-    for lane in range(WIDTH):
-        for column in range(6):
-            room[_SUMMARY + column, lane] = room[_FOUND + lane, column]
+    equivalent, typical, spread, mean_a, mean_b, mean_c, _, _ = columns(room, _FOUND)
     if law.kind == LINEAR:
         across = same(1), same(1), same(1), same(0), same(0), same(0)
     size, (a, b, c) = factor * lead.gain * sqrt(x * x + y * y + z * z), _mix(across, lead.stress)
-    mean = (
-        a * load(room, _SUMMARY + 3) + b * load(room, _SUMMARY + 4) + c * load(room, _SUMMARY + 5)
-    )
+    mean = a * mean_a + b * mean_b + c * mean_c
     mean = factor * (mean + _of(across, lead.stress, 1)) + _of(across, lead.stress, 0)
-    per_typical = 1 / higher(size * load(room, _SUMMARY + 1), 1e-15)
+    per_typical = 1 / higher(size * typical, 1e-15)
     mean *= per_typical
     if law.kind == LINEAR:
         gain = log2(1 + law.first * higher(mean, 0.5 * higher(mean, -1)))
     else:
         # Of cycles whose peaks scatter, the higher do the damage, even where most stay closed.
         exponent, peak = where(mean > 0, law.first, law.second), higher(1 + mean, -1e3)
-        scatter = (
-            factor * sqrt(a * a + b * b + c * c) * load(room, _SUMMARY + 2) * per_typical + 0.05
-        )
+        scatter = factor * sqrt(a * a + b * b + c * c) * spread * per_typical + 0.05
         likely = (peak + sqrt(peak * peak + 4 * law.slope * exponent * scatter * scatter)) / 2
         odds = (likely - peak) / scatter
         gain = exponent * log2(likely) - odds * odds * (0.7213 / law.slope)
-    store(room, _VALUE, log2(size * load(room, _SUMMARY)) + gain)
+    store(frames, at + VALUE, log2(size * equivalent) + gain)
     for axis in range(3):
-        store(room, _FRAME + axis, n[axis])
-        store(room, _FRAME + 3 + axis, p[axis])
+        store(frames, at + axis, n[axis])
+        store(frames, at + 3 + axis, p[axis])
 
 
 @inner
@@ -99,9 +110,9 @@ def _turned(a: Vector, b: Vector, angle: Lanes) -> tuple[Vector, Vector]:
     return blend(cosine, a, angle * cosine, b), blend(cosine, b, -angle * cosine, a)
 
 
-@inner
+@routine
 def survey(lead: Lead, frames: Array, spins: bool, factor: float, tried: Array) -> None:
-    """Fill `tried` with each plane's frame and severity. If p `spins`, it has the largest q."""
+    """Fill a table with each plane's frame and severity. If p `spins`, it has the largest q."""
     for block in range(len(frames) // 6):
         at = 6 * block
         n = load(frames, at), load(frames, at + 1), load(frames, at + 2)
@@ -115,17 +126,64 @@ def survey(lead: Lead, frames: Array, spins: bool, factor: float, tried: Array) 
                 where(better, p[2], best[2]),
             )  # fmt: skip
             p = _turned(p, cross(n, p), same(1))[0]
-        _try(lead, n, best, factor)
-        store(lead.room, _VALUE, exp2(load(lead.room, _VALUE)))
-        for lane in range(WIDTH):
-            for column in range(7):
-                tried[WIDTH * block + lane, column] = lead.room[column, lane]
+        at = ROWS * block
+        _try(lead, n, best, factor, tried, at)
+        store(tried, at + VALUE, exp2(load(tried, at + VALUE)))
 
 
 @inner
-def ascend(lead: Lead, peaks: Array, k: int, turns: IntArray, step: float, factor: float) -> None:
+def frame_at(tried: Array, f: int) -> tuple[Vector, Vector]:
+    at, lane = f // WIDTH * ROWS, f % WIDTH
+    n = float(tried[at, lane]), float(tried[at + 1, lane]), float(tried[at + 2, lane])
+    return n, (float(tried[at + 3, lane]), float(tried[at + 4, lane]), float(tried[at + 5, lane]))
+
+
+@inner
+def note(tried: Array, f: int, n: Vector, p: Vector) -> None:
+    at, lane = f // WIDTH * ROWS, f % WIDTH
+    for axis in range(3):
+        tried[at + axis, lane], tried[at + 3 + axis, lane] = n[axis], p[axis]
+
+
+@inner
+def highest(tried: Array, row: int) -> tuple[int, float]:
+    """Return the first frame with the highest value in a row of each block, and that value."""
+    chosen, best = 0, np.float32(0)
+    for block in range(len(tried) // ROWS):
+        if some(load(tried, ROWS * block + row) > best):
+            for lane in range(WIDTH):
+                value = tried[ROWS * block + row, lane]
+                chosen, best = WIDTH * block + lane if value > best else chosen, max(best, value)
+    return chosen, float(best)
+
+
+@routine
+def pick(tried: Array, planes: int, peaks: Array, known: int) -> int:
+    """Add the best planes that are apart to the `known` rows of `peaks`; count all."""
+    for f in range(planes, len(tried) // ROWS * WIDTH):
+        tried[f // WIDTH * ROWS + VALUE, f % WIDTH] = 0
+    for at in range(0, len(tried), ROWS):
+        store(tried, at + SPARE, load(tried, at + VALUE))
+    floor = 0.0
+    for found in range(known, known + PEAKS):
+        chosen, best = highest(tried, SPARE)
+        if not best > floor:
+            return found
+        floor, peaks[found, 6] = max(floor, 0.85 * best), best
+        for column in range(6):
+            peaks[found, column] = tried[chosen // WIDTH * ROWS + column, chosen % WIDTH]
+        n = peaks[found, 0], peaks[found, 1], peaks[found, 2]
+        for at in range(0, len(tried), ROWS):
+            other = load(tried, at), load(tried, at + 1), load(tried, at + 2)
+            near = abs(inner_product(other, n)) > 0.9
+            store(tried, at + SPARE, where(near, 0, load(tried, at + SPARE)))
+    return known + PEAKS
+
+
+@inner
+def ascend(lead: Lead, peaks: Array, k: int, grid: Grid, levels: int, factor: float) -> None:
     """Move a row of `peaks` to the best of ever closer frames round it."""
-    best, room, level = np.log2(peaks[k, 6] + 1e-300), lead.room, 0
+    best, room, turns, step = np.log2(peaks[k, 6] + 1e-300), lead.room, grid.turns, grid.step
     tilts = (turns[0] == 0) + (len(turns) > 1) if len(turns) else 0
     spins = len(turns) > 0 and turns[-1] == 2
     for _ in range(12):
@@ -139,16 +197,16 @@ def ascend(lead: Lead, peaks: Array, k: int, turns: IntArray, step: float, facto
             else:
                 n, p = _turned(n, p, step * load(lead.pattern, 0 if tilts > 1 else 2))
                 n = _turned(n, side, step * (tilts - 1) * load(lead.pattern, 1))[0]
-            _try(lead, n, p, factor)
-            chosen, before = -1, best
-            for lane in range(WIDTH):
-                if room[_VALUE, lane] > best:
-                    chosen, best = lane, room[_VALUE, lane]
-            for column in range(6 * (chosen >= 0)):
+            _try(lead, n, p, factor, room, 0 * k)
+            value = load(room, VALUE)
+            store(room, SPARE, where(value > best, value - best, 0))
+            chosen, gain = highest(room[:ROWS], SPARE)
+            for column in range(6 * (gain > 0)):
                 peaks[k, column] = room[column, chosen]
-            far |= best - before > 1.5 * step * step  # more than a peak so near could add
+            best += gain
+            far |= gain > 1.5 * step * step  # more than a peak so near could add
         if not far:
-            step, level = step / 3, level + 1
-            if level == 3:
+            step, levels = step / 3, levels - 1
+            if not levels:
                 break
     peaks[k, 6] = 2.0**best

@@ -1,0 +1,335 @@
+"""The compiled search for the plane of most damage, one point at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_fatigue.base.arrays import Array, IntArray
+from fe_fatigue.base.compiled import inner, kernel, routine
+from fe_fatigue.base.lanes import WIDTH
+from fe_fatigue.base.vectors import Vector, blend, cross, inner_product
+from fe_fatigue.materials.mean_stress import LINEAR, WALKER
+from fe_fatigue.searching.counting import Track, Work, count
+from fe_fatigue.searching.damage_lead import (
+    PEAKS,
+    ROOM,
+    ROWS,
+    VALUE,
+    Lead,
+    ascend,
+    frame_at,
+    highest,
+    note,
+    pick,
+    survey,
+)
+from fe_fatigue.searching.damage_table import DamageTable, is_uneven, sketch
+from fe_fatigue.searching.frames import Grid
+from fe_fatigue.searching.miner import Law, damage, scale_for
+from fe_fatigue.searching.severity import apply, mixed, weights
+
+FEW = 1000
+"""Up to so many instants, the damage changes in steps from plane to plane."""
+FEWEST = 128
+"""Up to so many, counting is as cheap as its stand-in."""
+MARGIN = 1.035
+"""In load: by so much a value that is not counted is lowered, so that it is safe."""
+TRUSTED2 = 1.1
+TRUSTED = 1.25
+"""In load: by at most so much the damage on a plane exceeds what the table's summary promised."""
+
+
+class SearchSettings(NamedTuple):
+    kind: int
+    kappa: float
+    allowed: float
+    """0 if no life is required."""
+    required: float
+    leak: float
+
+
+class PointDamage(NamedTuple):
+    """Everything at one point."""
+
+    lead: Lead
+    weights: Array
+    track: Track
+    work: Work
+    leak: float
+
+
+@inner
+def _project(site: PointDamage, n: Vector, p: Vector) -> tuple[float, float]:
+    """Put a frame's share of each channel in `site.weights`; return its steady and static mean."""
+    lead, across = site.lead, weights(n)
+    stress, counted = lead.stress, mixed(across, p, lead.kappa)
+    level = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0) if lead.law.kind == LINEAR else across
+    for c in range(len(stress) - 2):
+        site.weights[0, c] = lead.gain * apply(counted, stress, c + 2)
+        site.weights[1, c] = apply(level, stress, c + 2)
+    return apply(level, stress, 1), apply(level, stress, 0)
+
+
+@inner
+def _frame(table: Array, i: int) -> tuple[Vector, Vector]:
+    return (table[i, 0], table[i, 1], table[i, 2]), (table[i, 3], table[i, 4], table[i, 5])
+
+
+@inner
+def _keep(table: Array, i: int, n: Vector, p: Vector, value: float) -> None:
+    table[i, 0], table[i, 1], table[i, 2] = n
+    table[i, 3], table[i, 4], table[i, 5] = p
+    table[i, 6] = value
+
+
+@routine
+def _cycles(site: PointDamage, exact: bool) -> int:
+    """Leave the cycles of the projected frame in the site's work, or those that stand for them."""
+    table = site.lead.table
+    if table.side and not exact:
+        return sketch(table, site.weights, site.work)
+    return count(site.track if exact else table.track, site.weights, site.work)
+
+
+@routine
+def _severity(site: PointDamage, n: Vector, p: Vector, load: float, exact: bool) -> float:
+    """Return the usage of one cycle that does a frame's whole damage."""
+    (steady, static), law = _project(site, n, p), site.lead.law
+    total = damage(law, site.work, _cycles(site, exact), load, load * steady + static, site.leak)
+    return total ** (1 / law.slope)
+
+
+@routine
+def _climb(
+    site: PointDamage,
+    peaks: Array,
+    k: int,
+    turns: IntArray,
+    step: float,
+    last: float,
+    load: float,
+    exact: bool,
+) -> None:
+    (n, p), best = _frame(peaks, k), peaks[k, 6]
+    for _ in range(200):
+        if step < last:
+            break
+        cosine, moved = 1 / math.sqrt(1 + step * step), False
+        for turn in turns:
+            side = cross(n, p)
+            for sine in (step * cosine, -step * cosine):
+                new_n = n if turn == 2 else blend(cosine, n, sine, side if turn else p)
+                new_p = (
+                    p
+                    if turn == 1
+                    else blend(cosine, p, sine if turn else -sine, side if turn else n)
+                )
+                value = _severity(site, new_n, new_p, load, exact)
+                if value > best * (1 + last * last / 8):
+                    n, p, best, moved = new_n, new_p, value, True
+                    break
+        if not moved:
+            step /= 3
+    _keep(peaks, k, n, p, best)
+
+
+@inner
+def _choose_parallels(lead: Lead, grid: Grid, tried: Array) -> None:
+    """Without a table: list each plane, with that of its directions p which has the largest q."""
+    stress = lead.stress
+    for plane in range(len(grid.frames) // grid.per_normal):
+        first = chosen = plane * grid.per_normal
+        n, spread = _frame(grid.frames, first)[0], -1.0
+        for f in range(first, first + grid.per_normal * (grid.per_normal > 1)):
+            counted, size = mixed(weights(n), _frame(grid.frames, f)[1], lead.kappa), 0.0
+            for i in range(2, len(stress)):
+                size += apply(counted, stress, i) ** 2
+            if size > spread:
+                chosen, spread = f, size
+        note(tried, plane, n, _frame(grid.frames, chosen)[1])
+
+
+@routine
+def _search(
+    site: PointDamage, grid: Grid, lanes: Array, known: Array, load: float, full: bool,
+    tried: Array, peaks: Array,
+) -> bool:  # fmt: skip
+    """Leave the frame of most damage at this load in peaks[0]; tell if it must be counted.
+
+    The sequence's stand-in finds the peaks. A `full` search counts to tell rivals apart.
+    """
+    lead, planes = site.lead, len(grid.frames) // grid.per_normal
+    tabled, never = lead.table.side > 0, planes < 0  # a constant would compile the callees anew
+    found, uneven = 0 * planes, not tabled or site.track.instants <= FEW
+    floor = 0.0
+    if tabled:
+        survey(lead, lanes, grid.per_normal > 1, load, tried)
+        found = pick(tried, planes, peaks, found)
+        for k in range(found):
+            ascend(lead, peaks, k, grid, 2 + full, load)
+            n, p = _frame(peaks, k)
+            _project(site, n, p)
+            uneven |= is_uneven(lead.table, site.weights, lead.law.slope, site.work)
+    else:
+        _choose_parallels(lead, grid, tried)
+    rough = uneven or lead.law.slope != lead.law.slope_below  # the summary knows of no knee
+    if rough or full:
+        if tabled and lead.law.slope <= lead.law.slope_below:
+            n, p = _frame(peaks, 0)
+            floor = (
+                lead.law.limit
+                * _severity(site, n, p, load, never)
+                / (TRUSTED if rough else TRUSTED2)
+            )
+        for f in range(planes):
+            row, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
+            hopeful = not tried[row, f % WIDTH] < floor
+            tried[row, f % WIDTH] = _severity(site, n, p, load, never) if hopeful else 0.0
+        found = pick(tried, planes, peaks, found)
+    for k in range(len(known)):
+        n, p = _frame(known, k)
+        _keep(peaks, found + k, n, p, 1.0)
+    found += len(known)
+    stand_in = _has_stand_in(site)
+    for stage in range(1 + (full and stand_in)):
+        exact, best, rivals = stage > 0, 0.0, 0
+        for k in range(found):
+            best = max(best, peaks[k, 6])
+        for k in range(found):
+            rival = not exact or peaks[k, 6] > (0.95 if rough else 0.985) * best
+            for other in range(k):
+                alike = _alike(_frame(peaks, k), _frame(peaks, other), lead.kappa, rough)
+                rival &= not (alike and peaks[other, 6] > 0)
+            peaks[k, 6], rivals = peaks[k, 6] if rival else -1.0, rivals + rival
+        if rivals == 1 and not rough:
+            break
+        best = 0.0
+        for k in range(found):
+            if peaks[k, 6] > 0:
+                n, p = _frame(peaks, k)
+                peaks[k, 6] = _severity(site, n, p, load, exact)
+                best = max(best, peaks[k, 6])
+        last = 0.01 if exact else 0.03 if stand_in else 0.004
+        for k in range(found * rough):
+            if peaks[k, 6] > (0.97 if exact else 0.85) * best:
+                _climb(site, peaks, k, grid.turns, grid.step, last, load, exact)
+    winner = 0
+    for k in range(found):
+        winner = k if peaks[k, 6] > peaks[winner, 6] else winner
+    n, p = _frame(peaks, winner)
+    _keep(peaks, 0, n, p, peaks[winner, 6])
+    return full or uneven
+
+
+@inner
+def _has_stand_in(site: PointDamage) -> bool:
+    table = site.lead.table
+    return table.side > 0 or table.track.instants < site.track.instants
+
+
+@inner
+def _alike(
+    one: tuple[Vector, Vector], other: tuple[Vector, Vector], kappa: float, rough: bool
+) -> bool:
+    """Tell whether two frames are on one peak of the damage."""
+    beside = inner_product(one[1], other[1]) if kappa else 1.0
+    return abs(inner_product(one[0], other[0])) > (0.9995 if rough else 0.97) and (
+        abs(beside) > (0.99 if rough else 0.8)
+    )
+
+
+@routine
+def _solve(
+    site: PointDamage, grid: Grid, lanes: Array, known: Array, task: SearchSettings, full: bool,
+    tried: Array, peaks: Array, out: Array, i: int,
+) -> None:  # fmt: skip
+    """Fill a row of `out` with the damage, the factor, the needed limit and the frame."""
+    lead, work, allowed, required = site.lead, site.work, task.allowed, task.required
+    law, preloaded, margin = lead.law, False, 1.0 if full else MARGIN
+    for c in range(6):
+        preloaded |= lead.stress[0, c] != 0
+    # Otherwise the plane depends on the load, and is sought again near the factor found.
+    scales = law.slope == law.slope_below and not preloaded
+    load, out[i, 1], out[i, 2] = 1.0, np.inf, 0.0
+    # A lower limit raises static stress too, so the allowable defect may have its own plane.
+    last, for_limit = 3 + (preloaded and full and law.kind == WALKER), False
+    for attempt in range(last + 1):
+        counts = _search(site, grid, lanes, known, load, full, tried, peaks)
+        n, p = _frame(peaks, 0)
+        steady, static = _project(site, n, p)
+        length = _cycles(site, counts)
+        if attempt == 0:
+            out[i, 0] = damage(law, work, length, margin, margin * steady + static, 0.0)
+            for column in range(6):
+                out[i, 3 + column] = peaks[0, column]
+        if not allowed:
+            break
+        if scales and 1e-20 < out[i, 0] < 1e20:
+            out[i, 1] = (allowed / out[i, 0]) ** (1 / law.slope)
+            out[i, 2] = law.limit * required / out[i, 1]
+            break
+        more = scale_for(law, work, length, required, required * steady + static, 0.0, allowed)
+        out[i, 2] = max(out[i, 2], margin * law.limit / more)
+        if for_limit:
+            break
+        factor = load * scale_for(law, work, length, load, load * steady, static, allowed)
+        out[i, 1] = min(out[i, 1], factor / margin)
+        level = min(margin * out[i, 1], 100.0)
+        if scales or not level > 0 or 0.97 < level / load < 1.03 or attempt == 3:
+            if last == 3 or not out[i, 2] > 0:
+                break
+            for_limit, level = True, required
+            law = Law(law.kind, out[i, 2], law.first, law.second, law.slope, law.slope_below)
+            lead = Lead(
+                lead.stress, lead.table, law, lead.kappa, lead.gain, lead.pattern, lead.room
+            )
+            site = PointDamage(lead, site.weights, site.track, work, site.leak)
+        load = level
+
+
+@inner
+def _is_beaten(
+    lead: Lead, grid: Grid, lanes: Array, allowed: float, rival: Array, tried: Array
+) -> bool:
+    """Tell whether the table shows that no plane reaches a rival's factor and total."""
+    beaten = lead.table.side > 0 and len(grid.frames) > 0 and lead.law.slope <= lead.law.slope_below
+    for load, most in ((rival[0], allowed if allowed else np.inf), (1.0, rival[1])):
+        if beaten and most < np.inf:
+            beaten = load < np.inf and most > 0
+            if beaten:
+                survey(lead, lanes, grid.per_normal > 1, load, tried)
+                beaten = (
+                    TRUSTED * highest(tried, VALUE)[1] / lead.law.limit
+                ) ** lead.law.slope < most
+    return beaten
+
+
+@kernel
+def search_all(
+    stresses: Array, laws: Array, known: Array, grid: Grid, lanes: Array, task: SearchSettings,
+    track: Track, proxy: DamageTable, work: Work, pattern: Array, out: Array,
+) -> None:  # fmt: skip
+    shares, room = (
+        np.zeros((2, max(stresses.shape[1] - 2, 3 * (proxy.side > 0)))),
+        np.zeros((ROOM, WIDTH), np.float32),
+    )
+    tried, peaks = (
+        np.zeros((len(lanes) // 6 * ROWS, WIDTH), np.float32),
+        np.zeros((2 * PEAKS + known.shape[1], 7)),
+    )
+    for i in range(len(stresses)):
+        law, ceiling = (
+            Law(task.kind, laws[i, 0], laws[i, 1], laws[i, 2], laws[i, 4], laws[i, 5]),
+            laws[i, 6],
+        )
+        lead = Lead(stresses[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
+        out[i, 1] = np.inf
+        if _is_beaten(lead, grid, lanes, task.allowed, laws[i, 7:], tried):
+            continue
+        site = PointDamage(lead, shares, track, work, task.leak)
+        cheap = ceiling < np.inf and _has_stand_in(site) and track.instants > FEWEST
+        for attempt in range(0 if cheap else 1, 2):
+            _solve(site, grid, lanes, known[i], task, attempt > 0, tried, peaks, out, i)
+            if not out[i, 1] < ceiling:
+                break

@@ -21,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 } | (_private.KERNEL if _private else {})
+_WHOLE: dict[str, Any] = _OPTIONS | ({"pipeline_class": _private.Whole} if _private else {})
 LEAN: dict[str, Any] = _OPTIONS | {"forceinline": True} | (_private.LEAN if _private else {})
 _PIECE: dict[str, Any] = LEAN | ({"pipeline_class": _private.Piece} if _private else {})
 
@@ -29,10 +30,10 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It releases the GIL, so threads can share the work."""
     with suppress(Exception):
         if _private:
-            return cast(F, _private.cached(numba.njit(**_OPTIONS)(function)))
+            return cast(F, _private.cached(numba.njit(**_WHOLE)(function)))
     with suppress(Exception):
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(F, numba.njit(**_OPTIONS)(function))  # no folder can take the cache
+        return cast(F, numba.njit(cache=True, **_WHOLE)(function))
+    return cast(F, numba.njit(**_WHOLE)(function))  # no folder can take the cache
 
 
 def inner(function: F) -> F:

@@ -6,6 +6,7 @@ import pickle
 from contextlib import suppress
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core import caching, compiler, cpu, serialize
 from numba.core.runtime import rtsys
 
@@ -14,6 +15,7 @@ from fe_fatigue.base.fingerprint import fingerprint
 
 KERNEL = {"no_cfunc_wrapper": True}
 LEAN = {"no_cpython_wrapper": True, "_nrt": False}
+_LENT = Linkage.available_externally
 
 for _owner, _names in (
     (cpu.CPUTargetOptions, [*KERNEL, *LEAN]),
@@ -31,12 +33,37 @@ if list(inspect.signature(compiler.Compiler).parameters)[:3] != [
     raise ImportError("Numba's compiler takes other arguments")
 
 
+def _relink(library: Any, old: Linkage, new: Linkage) -> None:
+    for function in library.get_defined_functions():
+        if function.linkage == old:
+            function.linkage = new
+
+
 class Piece(compiler.Compiler):
-    """Leaves a function that only kernels call to be optimised once, within each kernel."""
+    """Leaves a function that only kernels call to be optimised and assembled within each kernel.
+
+    Machine code of its own would be slow, and the process that compiled it would call that.
+    """
 
     def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
         library = library or target.codegen().create_library("piece")
-        library._optimize_final_module = lambda: None
+        library._optimize_final_module = lambda: _relink(library, Linkage.external, _LENT)
+        super().__init__(typing, target, library, *others)
+
+
+class Whole(compiler.Compiler):
+    """Makes a kernel's pieces its own."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        library = library or target.codegen().create_library("kernel")
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def with_pieces() -> None:
+            _relink(library, _LENT, Linkage.internal)
+            optimise()
+
+        library._optimize_final_module = with_pieces
         super().__init__(typing, target, library, *others)
 
 

@@ -137,10 +137,10 @@ def count(track: Track, weights: Array, work: Work) -> int:
             store(cycles, room + i, weights[1, 0] * load(rows, length + i))
             store(cycles, 2 * room + i, load(rows, 2 * length + i))
         return length - 1
-    found = 0
+    found = 0 * length  # a constant would compile the callees twice
     for block in range(len(track.blocks)):
         start, first = track.blocks[block, 0], found
-        side, size = 0 * start, track.blocks[block, 1] - start  # a constant would compile anew
+        side, size = 0 * start, track.blocks[block, 1] - start
         _mix(track, weights, start, size, signals)
         held, before = size > WIDTH, 2 * size
         while held:

@@ -134,8 +134,16 @@ def survey(lead: Lead, frames: Array, spins: bool, factor: float, tried: Array) 
 @inner
 def frame_at(tried: Array, f: int) -> tuple[Vector, Vector]:
     at, lane = f // WIDTH * ROWS, f % WIDTH
-    n = float(tried[at, lane]), float(tried[at + 1, lane]), float(tried[at + 2, lane])
-    return n, (float(tried[at + 3, lane]), float(tried[at + 4, lane]), float(tried[at + 5, lane]))
+    n = (
+        np.float64(tried[at, lane]),
+        np.float64(tried[at + 1, lane]),
+        np.float64(tried[at + 2, lane]),
+    )
+    return n, (
+        np.float64(tried[at + 3, lane]),
+        np.float64(tried[at + 4, lane]),
+        np.float64(tried[at + 5, lane]),
+    )
 
 
 @inner
@@ -154,7 +162,7 @@ def highest(tried: Array, row: int) -> tuple[int, float]:
             for lane in range(WIDTH):
                 value = tried[ROWS * block + row, lane]
                 chosen, best = WIDTH * block + lane if value > best else chosen, max(best, value)
-    return chosen, float(best)
+    return chosen, np.float64(best)
 
 
 @routine

@@ -101,11 +101,10 @@ def _worst_planes(cycle: Cycle, criterion: PlaneCriterion) -> Planes:
         found.amplitude[:] *= criterion.required
     if closed.all():
         return found
-    rows = ~closed & _can_matter(cycle, criterion)
-    _searched(cycle, criterion, rows, surface, found)
+    _searched(cycle, criterion, ~closed, surface, found)
     if not criterion.credit:  # the worse of two searches: one objective would be flat in p
         plain = Planes.none(len(cycle))
-        _searched(cycle, replace(criterion, kappa=0.0), rows, surface, plain)
+        _searched(cycle, replace(criterion, kappa=0.0), ~closed, surface, plain)
         found.keep_worse(np.arange(len(cycle)), plain)
     return found
 
@@ -114,7 +113,7 @@ def _searched(
     cycle: Cycle, criterion: PlaneCriterion, rows: Mask, surface: Array, found: Planes
 ) -> None:
     """Search the chosen points, each among the frames that it may have."""
-    fixed = criterion.fixed_normal
+    fixed, rows = criterion.fixed_normal, rows & _can_matter(cycle, criterion)
     if fixed is None and cycle.service.shape[1] == 3 and not cycle.service[:, 0].any():
         waves = rows & _without_static(cycle) & ~on_free_surface(cycle, rows, surface)
         amplitude, found.normal[waves], found.parallel[waves] = worst_phase(
@@ -132,16 +131,21 @@ def _can_matter(cycle: Cycle, criterion: PlaneCriterion) -> Mask:
     """Return where a bound on the severity of any frame reaches the limit below the ceiling."""
     if criterion.ceiling is None:
         return np.ones(len(cycle), dtype=bool)
-    service, history = cycle.table[:, 1:], _history(cycle)
+    service, history, kappa = cycle.table[:, 1:], _history(cycle), criterion.kappa
+    amplitude, mean = _largest_q(service[:, 1:3], kappa, 0.0)[0], _largest_q(service[:, :1], 0.0)[0]
     if len(history):  # it runs round zero, so no mid-range is beyond half of its reach
-        reach, size = float(length(history[0])), _largest_mix(service[:, 3:])
+        history, spread, mixes = np.linalg.svd(history, full_matrices=False)  # a rounder hull
+        size, normal = _largest_q(spread[:, None] * mixes @ service[:, 3:], kappa, 0.0)
+        reach = float(length(history).max())
         across = 2 * reach if len(history) > 300 else length(history - history[:, None]).max()
-        sequence, middle = size * across / 2, size * reach / (2 if len(history) > 1 else 1)
-    else:
-        sequence = middle = tensors.magnitude(service[:, 3:]).max(axis=1, initial=0)
-    amplitude = np.hypot(1, criterion.kappa) * (_largest_mix(service[:, 1:3]) + sequence)
+        amplitude += size * across / 2
+        mean += normal * reach / (2 if len(history) > 1 else 1)
+    elif service.shape[1] > 3:
+        each = _largest_q(service[:, 3:].reshape(-1, 1, 6), kappa, 0.0)
+        size, normal = each.reshape(2, len(cycle), -1).max(axis=2)
+        amplitude, mean = amplitude + size, mean + normal
     with np.errstate(invalid="ignore"):
-        peak = criterion.ceiling * (amplitude + tensors.magnitude(service[:, 0]) + middle)
+        peak = criterion.ceiling * (amplitude + mean)
         if cycle.static is not None:
             peak += np.maximum(principal(cycle.static).values[:, 0], 0)
         return ~(
@@ -150,10 +154,16 @@ def _can_matter(cycle: Cycle, criterion: PlaneCriterion) -> Mask:
         )
 
 
-def _largest_mix(stress: Array) -> Array:
-    """Bound the magnitude of any sum of (n, m, 6) tensors whose weights have length 1."""
-    products = (stress * [1, 1, 1, 2, 2, 2]) @ stress.mT
-    return np.einsum("nij,nij->n", products, products) ** 0.25
+def _largest_q(stress: Array, *kappas: float) -> Array:
+    """Bound |q| on any frame, for any sum of (n, m, 6) tensors whose weights have length 1."""
+    if not stress.any():
+        return np.zeros((len(kappas), len(stress)))
+    pressure = np.einsum("nmi->nm", stress[..., :3]) / 3
+    deviator = stress - pressure[..., None] * tensors.IDENTITY
+    products = (deviator * [1, 1, 1, 2, 2, 2]) @ deviator.mT
+    square = products @ products  # the higher the power, the more its largest root stands out
+    shear, kappa = np.einsum("nij,nij->n", square, square) ** 0.125, np.array(kappas)[:, None]
+    return np.abs(1 + kappa) * length(pressure) + np.sqrt(2 * (1 - kappa + kappa**2) / 3) * shear
 
 
 def rival_planes(cycle: Cycle, criterion: PlaneCriterion) -> tuple[Array, Array]:

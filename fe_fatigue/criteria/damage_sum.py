@@ -12,7 +12,7 @@ from fe_fatigue.criteria.base import BaseCriterion
 from fe_fatigue.criteria.points import Points
 from fe_fatigue.job.settings import Life
 from fe_fatigue.materials.strength import SNLine
-from fe_fatigue.searching.damage import Damage, Rival, most_damage
+from fe_fatigue.searching.damage import Damage, most_damage
 
 NEAR = 2.0
 """Beyond this multiple of the required factor, an allowable size keeps the present slope."""
@@ -104,7 +104,7 @@ def lives(counted: Sequence[Counted], miner: MinerSettings, points: Points) -> L
             found = Damage.none(count)
         elif sequence:
             found = _variable(
-                counted[index], rows, line, miner, [each[0] for each in counted], lowest, most
+                counted[index], rows, line, miner, [each[0] for each in counted], lowest
             )
         else:
             found = _constant(counted[index], line, allowed or None)
@@ -191,7 +191,6 @@ def _variable(
     miner: MinerSettings,
     others: list[BaseCriterion],
     lowest: Values = np.nan,
-    most: Values = np.nan,
 ) -> Damage:
     criterion, points, safety = counted
     found, allowed = Damage.none(len(points)), miner.allowed(line.knee)
@@ -203,15 +202,7 @@ def _variable(
             ceiling = np.maximum(ceiling, min(NEAR * points.required, miner.ceiling))
         if not allowed or miner.ceiling == np.inf:
             ceiling = np.where(safety < miner.ceiling, np.inf, 0.0)
-        rival = Rival()
-        if criterion.counts_static and (index or not criterion.on_defect_curve):
-            rival = Rival(
-                np.maximum(np.fmin(lowest, found.factor), points.required),
-                np.where(ends, np.fmax(most, found.total), np.inf),
-            )
-        one = most_damage(
-            signal, line, rows & signal.where, allowed, points.required, ceiling, rival
-        )
+        one = most_damage(signal, line, rows & signal.where, allowed, points.required, ceiling)
         worse = one.factor < found.factor if allowed else one.total > found.total
         found.frame[worse] = one.frame[worse]
         np.maximum(found.total, one.total, out=found.total)

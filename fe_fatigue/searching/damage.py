@@ -55,17 +55,9 @@ class Damage(NamedTuple):
         return cls(np.zeros(size), np.full(size, np.inf), np.zeros(size), np.zeros((size, 6)))
 
 
-class Rival(NamedTuple):
-    """What a signal must beat to matter: a lower factor or a higher total. Else it gets none."""
-
-    factor: Values = np.inf
-    total: Values = 0.0
-
-
 def most_damage(
-    signal: Signal, line: SNLine, rows: Mask, allowed: float, required: float, ceiling: Values,
-    rival: Rival = Rival(),  # noqa: B008
-) -> Damage:  # fmt: skip
+    signal: Signal, line: SNLine, rows: Mask, allowed: float, required: float, ceiling: Values
+) -> Damage:
     """Search the chosen points; the others get no damage.
 
     A point keeps a cheap value, which is safe, if that factor is not below its `ceiling`.
@@ -86,7 +78,7 @@ def most_damage(
         groups = iter([(rows, np.tile(np.eye(3), (int(rows.sum()), 1, 1)), _NO_GRID)])
     laws = np.column_stack(
         np.broadcast_arrays(
-            criterion.limit, *rule[1:], signal.gain, line.slope, line.slope_below, ceiling, *rival
+            criterion.limit, *rule[1:], signal.gain, line.slope, line.slope_below, ceiling
         )
     )
     # A table for a slope near each point's own will do to lead the search.

@@ -98,7 +98,8 @@ def _try(lead: Lead, n: Vector, p: Vector, factor: float, frames: Array, at: int
         likely = (peak + sqrt(peak * peak + 4 * law.slope * exponent * scatter * scatter)) / 2
         odds = (likely - peak) / scatter
         gain = exponent * log2(likely) - odds * odds * (0.7213 / law.slope)
-    store(frames, at + VALUE, log2(size * equivalent) + gain)
+    many = log2(equivalent / typical) * (lead.table.slope / law.slope)
+    store(frames, at + VALUE, log2(size * typical) + many + gain)
     for axis in range(3):
         store(frames, at + axis, n[axis])
         store(frames, at + 3 + axis, p[axis])

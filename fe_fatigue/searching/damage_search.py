@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_fatigue.base.arrays import Array, IntArray
+from fe_fatigue.base.arrays import Array
 from fe_fatigue.base.compiled import inner, kernel, routine
 from fe_fatigue.base.lanes import WIDTH
 from fe_fatigue.base.vectors import Vector, blend, cross, inner_product
@@ -19,7 +19,6 @@ from fe_fatigue.searching.damage_lead import (
     Lead,
     ascend,
     frame_at,
-    highest,
     note,
     pick,
     survey,
@@ -29,15 +28,16 @@ from fe_fatigue.searching.frames import Grid
 from fe_fatigue.searching.miner import Law, damage, scale_for
 from fe_fatigue.searching.severity import apply, mixed, weights
 
+STAND_IN, SHORT, WHOLE = 0, 1, 2
+"""The ways to a frame's cycles: the table if there is one, the short sequence, the whole one."""
 FEW = 1000
 """Up to so many instants, the damage changes in steps from plane to plane."""
 FEWEST = 128
 """Up to so many, counting is as cheap as its stand-in."""
 MARGIN = 1.035
 """In load: by so much a value that is not counted is lowered, so that it is safe."""
-TRUSTED2 = 1.1
-TRUSTED = 1.25
-"""In load: by at most so much the damage on a plane exceeds what the table's summary promised."""
+TRUSTED = 1.1, 1.2
+"""In load: how far a plane's damage may exceed the summary's promise; and where it is rough."""
 
 
 class SearchSettings(NamedTuple):
@@ -84,39 +84,33 @@ def _keep(table: Array, i: int, n: Vector, p: Vector, value: float) -> None:
 
 
 @routine
-def _cycles(site: PointDamage, exact: bool) -> int:
+def _cycles(site: PointDamage, way: int, short: bool) -> int:
     """Leave the cycles of the projected frame in the site's work, or those that stand for them."""
     table = site.lead.table
-    if table.side and not exact:
-        return sketch(table, site.weights, site.work)
-    return count(site.track if exact else table.track, site.weights, site.work)
+    if table.side and way == STAND_IN:
+        return sketch(table, site.weights, site.work, short)
+    return count(site.track if way == WHOLE else table.track, site.weights, site.work)
 
 
 @routine
-def _severity(site: PointDamage, n: Vector, p: Vector, load: float, exact: bool) -> float:
+def _severity(site: PointDamage, n: Vector, p: Vector, load: float, way: int) -> float:
     """Return the usage of one cycle that does a frame's whole damage."""
     (steady, static), law = _project(site, n, p), site.lead.law
-    total = damage(law, site.work, _cycles(site, exact), load, load * steady + static, site.leak)
+    length = _cycles(site, way, law.slope == law.slope_below)
+    total = damage(law, site.work, length, load, load * steady + static, site.leak)
     return total ** (1 / law.slope)
 
 
 @routine
 def _climb(
-    site: PointDamage,
-    peaks: Array,
-    k: int,
-    turns: IntArray,
-    step: float,
-    last: float,
-    load: float,
-    exact: bool,
+    site: PointDamage, peaks: Array, k: int, grid: Grid, last: float, load: float, way: int
 ) -> None:
-    (n, p), best = _frame(peaks, k), peaks[k, 6]
+    (n, p), best, step = _frame(peaks, k), peaks[k, 6], grid.step
     for _ in range(200):
         if step < last:
             break
         cosine, moved = 1 / math.sqrt(1 + step * step), False
-        for turn in turns:
+        for turn in grid.turns:
             side = cross(n, p)
             for sine in (step * cosine, -step * cosine):
                 new_n = n if turn == 2 else blend(cosine, n, sine, side if turn else p)
@@ -125,7 +119,7 @@ def _climb(
                     if turn == 1
                     else blend(cosine, p, sine if turn else -sine, side if turn else n)
                 )
-                value = _severity(site, new_n, new_p, load, exact)
+                value = _severity(site, new_n, new_p, load, way)
                 if value > best * (1 + last * last / 8):
                     n, p, best, moved = new_n, new_p, value, True
                     break
@@ -150,76 +144,100 @@ def _choose_parallels(lead: Lead, grid: Grid, tried: Array) -> None:
         note(tried, plane, n, _frame(grid.frames, chosen)[1])
 
 
-@routine
-def _search(
-    site: PointDamage, grid: Grid, lanes: Array, known: Array, load: float, full: bool,
-    tried: Array, peaks: Array,
-) -> bool:  # fmt: skip
-    """Leave the frame of most damage at this load in peaks[0]; tell if it must be counted.
-
-    The sequence's stand-in finds the peaks. A `full` search counts to tell rivals apart.
+@inner
+def _candidates(
+    site: PointDamage, grid: Grid, lanes: Array, load: float, full: bool, tried: Array, peaks: Array
+) -> tuple[int, bool]:
+    """Put the frames that the stand-in favours in `peaks`. Return their number, and whether the
+    damage is rough, so that the table's summary can lead only to their neighbourhood.
     """
     lead, planes = site.lead, len(grid.frames) // grid.per_normal
-    tabled, never = lead.table.side > 0, planes < 0  # a constant would compile the callees anew
-    found, uneven = 0 * planes, not tabled or site.track.instants <= FEW
-    floor = 0.0
-    if tabled:
+    law, found, floor = lead.law, 0 * planes, 0.0  # a constant would compile the callees anew
+    rough = not lead.table.side or site.track.instants <= FEW or law.slope != law.slope_below
+    if lead.table.side:
         survey(lead, lanes, grid.per_normal > 1, load, tried)
         found = pick(tried, planes, peaks, found)
         for k in range(found):
             ascend(lead, peaks, k, grid, 2 + full, load)
             n, p = _frame(peaks, k)
-            _project(site, n, p)
-            uneven |= is_uneven(lead.table, site.weights, lead.law.slope, site.work)
+            steady, static = _project(site, n, p)
+            shift = np.inf if law.kind == LINEAR else steady + static / load
+            rough |= is_uneven(lead.table, site.weights, shift, site.work)
+            floor = max(floor, peaks[k, 6])
+        if not (rough or full):
+            for k in range(found):
+                peaks[k, 6] *= peaks[k, 6] > 0.97 * floor
+            return found, rough
+        n, p = _frame(peaks, 0)
+        floor = law.limit * _severity(site, n, p, load, 0 * planes + STAND_IN) / TRUSTED[int(rough)]
     else:
         _choose_parallels(lead, grid, tried)
-    rough = uneven or lead.law.slope != lead.law.slope_below  # the summary knows of no knee
-    if rough or full:
-        if tabled and lead.law.slope <= lead.law.slope_below:
-            n, p = _frame(peaks, 0)
-            floor = (
-                lead.law.limit
-                * _severity(site, n, p, load, never)
-                / (TRUSTED if rough else TRUSTED2)
-            )
-        for f in range(planes):
-            row, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
-            hopeful = not tried[row, f % WIDTH] < floor
-            tried[row, f % WIDTH] = _severity(site, n, p, load, never) if hopeful else 0.0
-        found = pick(tried, planes, peaks, found)
+    for f in range(planes):
+        row, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
+        hopeful = not tried[row, f % WIDTH] < floor or law.slope > law.slope_below
+        way = 0 * planes + STAND_IN
+        tried[row, f % WIDTH] = _severity(site, n, p, load, way) if hopeful else 0.0
+    return pick(tried, planes, peaks, found), rough
+
+
+@routine
+def _rate(site: PointDamage, peaks: Array, load: float, way: int, rough: bool) -> float:
+    """Give each of the peaks left its severity, and drop its likes. Return the highest."""
+    best = 0.0
+    for k in range(len(peaks)):
+        n, p = _frame(peaks, k)
+        for other in range(k):
+            if peaks[other, 6] > 0 and _alike((n, p), _frame(peaks, other), site.lead.kappa, rough):
+                peaks[k, 6] = 0.0
+        if peaks[k, 6] > 0:
+            peaks[k, 6] = _severity(site, n, p, load, way)
+            best = max(best, peaks[k, 6])
+    return best
+
+
+@inner
+def _settle(site: PointDamage, grid: Grid, peaks: Array, load: float, rough: bool) -> None:
+    """Count the peaks that may be highest, and turn them to where the count has its peak."""
+    law, best, whole = site.lead.law, 0.0, 0 * len(peaks) + WHOLE
+    for k in range(len(peaks)):
+        best = max(best, peaks[k, 6])
+    for k in range(len(peaks)):
+        peaks[k, 6] *= peaks[k, 6] > (0.95 if rough else 0.985) * best
+    best = _rate(site, peaks, load, whole, rough)
+    # Only the largest cycles make the damage jump, and the short sequence holds those.
+    way = SHORT if site.lead.table.side and law.slope == law.slope_below else whole
+    for k in range(len(peaks)):
+        (n, p), counted = _frame(peaks, k), peaks[k, 6]
+        if counted > (0.97 if rough else 0.995) * best:
+            peaks[k, 6] = start = _severity(site, n, p, load, way)
+            _climb(site, peaks, k, grid, 0.01 if rough else 0.03, load, way)
+            (new_n, new_p), moved = _frame(peaks, k), peaks[k, 6] > 1.0005 * start
+            peaks[k, 6] = _severity(site, new_n, new_p, load, whole) if moved else 0.0
+            if peaks[k, 6] < counted:
+                _keep(peaks, k, n, p, counted)
+
+
+@inner
+def _search(
+    site: PointDamage, grid: Grid, lanes: Array, known: Array, load: float, full: bool,
+    tried: Array, peaks: Array,
+) -> tuple[Vector, Vector]:  # fmt: skip
+    """Return the frame of most damage at this load: by the stand-in, or in `full` by counting."""
+    found, rough = _candidates(site, grid, lanes, load, full, tried, peaks)
     for k in range(len(known)):
         n, p = _frame(known, k)
         _keep(peaks, found + k, n, p, 1.0)
-    found += len(known)
-    stand_in = _has_stand_in(site)
-    for stage in range(1 + (full and stand_in)):
-        exact, best, rivals = stage > 0, 0.0, 0
-        for k in range(found):
-            best = max(best, peaks[k, 6])
-        for k in range(found):
-            rival = not exact or peaks[k, 6] > (0.95 if rough else 0.985) * best
-            for other in range(k):
-                alike = _alike(_frame(peaks, k), _frame(peaks, other), lead.kappa, rough)
-                rival &= not (alike and peaks[other, 6] > 0)
-            peaks[k, 6], rivals = peaks[k, 6] if rival else -1.0, rivals + rival
-        if rivals == 1 and not rough:
-            break
-        best = 0.0
-        for k in range(found):
-            if peaks[k, 6] > 0:
-                n, p = _frame(peaks, k)
-                peaks[k, 6] = _severity(site, n, p, load, exact)
-                best = max(best, peaks[k, 6])
-        last = 0.01 if exact else 0.03 if stand_in else 0.004
-        for k in range(found * rough):
-            if peaks[k, 6] > (0.97 if exact else 0.85) * best:
-                _climb(site, peaks, k, grid.turns, grid.step, last, load, exact)
+    peaks, way = peaks[: found + len(known)], 0 * found + STAND_IN
+    best, stand_in = _rate(site, peaks, load, way, rough), _has_stand_in(site)
+    for k in range(len(peaks) * rough):
+        if peaks[k, 6] > 0.88 * best:
+            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, way)
+    if full and stand_in:
+        _settle(site, grid, peaks, load, rough)
     winner = 0
-    for k in range(found):
+    for k in range(len(peaks)):
         winner = k if peaks[k, 6] > peaks[winner, 6] else winner
-    n, p = _frame(peaks, winner)
-    _keep(peaks, 0, n, p, peaks[winner, 6])
-    return full or uneven
+    return _frame(peaks, winner)
 
 
 @inner
@@ -255,14 +273,12 @@ def _solve(
     # A lower limit raises static stress too, so the allowable defect may have its own plane.
     last, for_limit = 3 + (preloaded and full and law.kind == WALKER), False
     for attempt in range(last + 1):
-        counts = _search(site, grid, lanes, known, load, full, tried, peaks)
-        n, p = _frame(peaks, 0)
+        n, p = _search(site, grid, lanes, known, load, full, tried, peaks)
         steady, static = _project(site, n, p)
-        length = _cycles(site, counts)
+        length = _cycles(site, STAND_IN if lead.table.side and not full else WHOLE, attempt < 0)
         if attempt == 0:
             out[i, 0] = damage(law, work, length, margin, margin * steady + static, 0.0)
-            for column in range(6):
-                out[i, 3 + column] = peaks[0, column]
+            out[i, 3], out[i, 4], out[i, 5], out[i, 6], out[i, 7], out[i, 8] = n + p
         if not allowed:
             break
         if scales and 1e-20 < out[i, 0] < 1e20:
@@ -288,23 +304,6 @@ def _solve(
         load = level
 
 
-@inner
-def _is_beaten(
-    lead: Lead, grid: Grid, lanes: Array, allowed: float, rival: Array, tried: Array
-) -> bool:
-    """Tell whether the table shows that no plane reaches a rival's factor and total."""
-    beaten = lead.table.side > 0 and len(grid.frames) > 0 and lead.law.slope <= lead.law.slope_below
-    for load, most in ((rival[0], allowed if allowed else np.inf), (1.0, rival[1])):
-        if beaten and most < np.inf:
-            beaten = load < np.inf and most > 0
-            if beaten:
-                survey(lead, lanes, grid.per_normal > 1, load, tried)
-                beaten = (
-                    TRUSTED * highest(tried, VALUE)[1] / lead.law.limit
-                ) ** lead.law.slope < most
-    return beaten
-
-
 @kernel
 def search_all(
     stresses: Array, laws: Array, known: Array, grid: Grid, lanes: Array, task: SearchSettings,
@@ -324,9 +323,6 @@ def search_all(
             laws[i, 6],
         )
         lead = Lead(stresses[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
-        out[i, 1] = np.inf
-        if _is_beaten(lead, grid, lanes, task.allowed, laws[i, 7:], tried):
-            continue
         site = PointDamage(lead, shares, track, work, task.leak)
         cheap = ceiling < np.inf and _has_stand_in(site) and track.instants > FEWEST
         for attempt in range(0 if cheap else 1, 2):

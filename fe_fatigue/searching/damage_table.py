@@ -1,8 +1,8 @@
 """Cheap stand-ins for counting a long sequence on a plane.
 
 The signal on any plane is a mix of the channels. With two or three, the cycles of every mix are
-counted once, and a few that stand for them are kept in a table. With more, the sequence is cut
-down to the instants that matter. Neither depends on the model.
+counted once, and a few that stand for them are kept in a table. The sequence is also cut down to
+the instants that matter, which with more channels is all there is. Neither depends on the model.
 """
 
 import threading
@@ -22,7 +22,10 @@ SHORT = 400
 """The fewest instants that a sequence is cut down to."""
 EVEN = 1.04
 """What is left of it must keep the same share of every mix's strength, within this factor."""
-WIDE, SEVERAL = 0.3, 3.0
+ENOUGH = 0.97
+"""A search is led by the largest cycles, which do this share of the damage."""
+WIDE, SEVERAL, CLOSING = 0.3, 3.0, 0.2
+"""The scatter of the means and a compressive one, over the amplitude; the number of cycles."""
 _BINS = 1024
 _LOCK = threading.Lock()
 
@@ -32,13 +35,16 @@ class DamageTable(NamedTuple):
 
     side: int
     """0 if there is no table."""
+    slope: float
+    """Of the S-N line for which the summary is made."""
     summary: Array
     """A row of lanes for each mix: the amplitude of one cycle that does all the damage, the typical
-    amplitude of those that do it, the scatter of their means, and their mean in each channel."""
+    amplitude of those that do it, the scatter of their means, and their mean in each channel; then
+    the rows of `cycles` that do ENOUGH of it, and their share."""
     cycles: Array
     """For each mix: amplitudes, counts, and the means in each channel, as rows of lanes."""
     track: Track
-    """Without a table, what is counted in place of the sequence."""
+    """The instants that matter most. Without a table, they stand for the sequence."""
 
 
 def damage_table(sequence: LoadSequence, slope: float) -> tuple[Track, DamageTable]:
@@ -48,15 +54,18 @@ def damage_table(sequence: LoadSequence, slope: float) -> tuple[Track, DamageTab
         if 0.0 not in known:
             track = Track.of(sequence)
             tabled = sequence.rows.shape[1] in (2, 3)
-            known[0.0] = track, _cycles(track) if tabled else None
+            short = Track.of(_thinned(sequence, 8.0, 400, np.inf)) if tabled else track
+            known[0.0] = track, short, _cycles(track) if tabled else None
         if slope not in known:
-            track, cycles = known[0.0]
-            known[slope] = DamageTable(0, none, none, track)
+            _, short, cycles = known[0.0]
+            known[slope] = DamageTable(0, slope, none, none, short)
             if cycles is not None:
                 side, rows = round((len(cycles) / 3) ** 0.5), cycles.reshape(-1, WIDTH)
-                known[slope] = DamageTable(side, _summary(cycles, slope), rows, track)
+                known[slope] = DamageTable(side, slope, _summary(cycles, slope), rows, short)
             elif sequence.rows.shape[1] > 3:
-                known[slope] = DamageTable(0, none, none, Track.of(_thinned(sequence, slope)))
+                known[slope] = DamageTable(
+                    0, slope, none, none, Track.of(_thinned(sequence, slope, 48, EVEN))
+                )
     return known[0.0][0], known[slope]
 
 
@@ -137,12 +146,15 @@ def _summary(cycles: Array, slope: float) -> Array:
     harm /= total[:, None]
     mean = np.einsum("nck,nk->nc", middles, harm)
     spread = np.einsum("nck,nk->n", middles**2, harm) - (mean**2).sum(axis=1)
+    held = harm.reshape(len(harm), -1, WIDTH).sum(axis=2).cumsum(axis=1)
+    short = (held >= ENOUGH).argmax(axis=1)
     columns = (
         largest * total ** (1 / slope),
         (harm * amplitudes).sum(axis=1),
         abs(spread / 4) ** 0.5,
     )
-    return np.pad(np.column_stack([*columns, mean]), ((0, 0), (0, WIDTH - 6))).astype(np.float32)
+    table = np.column_stack([*columns, mean, short + 1, held[np.arange(len(held)), short]])
+    return np.pad(table, ((0, 0), (0, WIDTH - 8))).astype(np.float32)
 
 
 @inner
@@ -174,7 +186,7 @@ def summary_at(table: DamageTable, row: int, u: float, v: float) -> Lanes:
 
 
 @inner
-def sketch(table: DamageTable, weights: Array, work: Work) -> int:
+def sketch(table: DamageTable, weights: Array, work: Work, short: bool) -> int:
     """Like `count`: the cycles of the nearest mix, scaled to the strength of this one."""
     x, y, z = weights[0, 0], weights[0, 1], weights[0, 2]
     place, u, v = place_of(table, x, y, z)
@@ -182,35 +194,42 @@ def sketch(table: DamageTable, weights: Array, work: Work) -> int:
     row = int(place) + table.side * (u > 0.5) + (v > 0.5)
     scale = sqrt(x * x + y * y + z * z) * work.cycles[0, 0] / (table.summary[row, 0] + 1e-30)
     size, room = len(table.cycles) // (5 * len(table.summary)), work.cycles.shape[1] // WIDTH
-    for k in range(size):
+    used, more = (int(table.summary[row, 6]), 1 / table.summary[row, 7]) if short else (size, 1.0)
+    for k in range(used):
         at = 5 * size * row + k
         mean = weights[1, 0] * load(table.cycles, at + 2 * size)
         mean += weights[1, 1] * load(table.cycles, at + 3 * size)
         store(work.cycles, k, scale * load(table.cycles, at))
         store(work.cycles, room + k, mean + weights[1, 2] * load(table.cycles, at + 4 * size))
-        store(work.cycles, 2 * room + k, load(table.cycles, at + size))
-    return size
+        store(work.cycles, 2 * room + k, more * load(table.cycles, at + size))
+    return used
 
 
 @inner
-def is_uneven(table: DamageTable, weights: Array, slope: float, work: Work) -> bool:
-    """Tell whether a few cycles do a mix's damage, or their means scatter widely.
+def is_uneven(table: DamageTable, weights: Array, shift: float, work: Work) -> bool:
+    """Tell whether a few cycles do a mix's damage, their means scatter widely, or many stay closed.
 
-    No one cycle is then typical, so the summary cannot be trusted.
+    No one cycle is then typical, so the summary cannot be trusted. `shift` adds to the means.
     """
-    place, u, v = place_of(table, weights[0, 0], weights[0, 1], weights[0, 2])
+    x, y, z = weights[0, 0], weights[0, 1], weights[0, 2]
+    place, u, v = place_of(table, x, y, z)
     store(work.cycles, 0, summary_at(table, int(place), u, v))
     equivalent, typical, scatter = work.cycles[0, 0], work.cycles[0, 1], work.cycles[0, 2]
-    return bool(scatter > WIDE * typical or equivalent < typical * SEVERAL ** (1 / slope))
+    for c in range(3):
+        shift += weights[1, c] * work.cycles[0, 3 + c]
+    closing = shift < -CLOSING * typical * sqrt(x * x + y * y + z * z)
+    return bool(
+        closing or scatter > WIDE * typical or (equivalent / typical) ** table.slope < SEVERAL
+    )
 
 
-def _thinned(sequence: LoadSequence, slope: float) -> LoadSequence:
+def _thinned(sequence: LoadSequence, slope: float, tried: int, even: float) -> LoadSequence:
     """Keep the instants of the cycles that do most of the damage in some mix, or else all."""
     rows, share = sequence.rows, np.zeros(len(sequence.rows))
-    if len(rows) <= SHORT:
+    if len(rows) <= 2 * SHORT:
         return sequence
-    rank = rows.shape[1]
-    mixes = np.vstack([np.eye(rank), np.random.default_rng(0).normal(size=(96, rank))])
+    rank, tried = rows.shape[1], min(tried, max(48, 10**7 // len(rows)))
+    mixes = np.vstack([np.eye(rank), np.random.default_rng(0).normal(size=(tried + 48, rank))])
 
     def harm(of: LoadSequence, mix: Array) -> tuple[IntArray, IntArray, Array]:
         signal = of.rows @ mix
@@ -221,7 +240,7 @@ def _thinned(sequence: LoadSequence, slope: float) -> LoadSequence:
     for index, mix in enumerate(mixes):
         *ends, each = harm(sequence, mix)
         whole[index] = max(each.sum(), 1e-300)
-        for end in ends if index < len(mixes) // 2 else ():  # the other mixes are the test
+        for end in ends if index < rank + tried else ():  # the other mixes are the test
             np.maximum.at(share, end, each / whole[index])
     order, size = np.argsort(-share, kind="stable"), SHORT
     while size < len(rows) / 2:
@@ -230,7 +249,7 @@ def _thinned(sequence: LoadSequence, slope: float) -> LoadSequence:
         left = np.diff(blocks, axis=1)[:, 0] > 1
         short = LoadSequence(rows[kept], blocks[left], sequence.weights[left])
         shares = (np.array([harm(short, mix)[2].sum() for mix in mixes]) / whole) ** (1 / slope)
-        if shares.max() < EVEN * shares.min():
+        if shares.max() < even * max(shares.min(), 1e-300):
             return short
         size *= 2
     return sequence

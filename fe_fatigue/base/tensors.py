@@ -11,6 +11,10 @@ IDENTITY = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 
 _MATRIX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 _OCCURRENCES = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
+_DEVIATORS = np.zeros((6, 5))
+"""A deviator's coordinates in a basis of unit tensors."""
+_DEVIATORS[:3, :2] = np.array([[1, 1], [-1, 1], [0, -2]]) / np.sqrt([2, 6])
+_DEVIATORS[3:, 2:] = np.sqrt(2) * np.eye(3)
 
 
 def to_matrix(tensor: Array) -> Array:
@@ -56,6 +60,12 @@ def von_mises(stress: Array) -> Array:
     xx, yy, zz, xy, yz, xz = np.moveaxis(stress, -1, 0)
     normal = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2
     return np.sqrt(0.5 * normal + 3.0 * (xy**2 + yz**2 + xz**2))
+
+
+def deviator_products(tensors: Array) -> Array:
+    """Return the inner products of the deviators of (n, m, 6) tensors, as (n, m, m)."""
+    parts = (tensors.reshape(-1, 6) @ _DEVIATORS).reshape(*tensors.shape[:2], 5)
+    return parts @ parts.mT
 
 
 def in_axes(tensors: Array, axes: Array) -> Array:

@@ -237,10 +237,15 @@ class Cycle:
 
     def at_peak(self) -> Array:
         """Return the total stress at the instant when its von Mises stress is largest."""
-        peak = np.empty((len(self), 6))
-        for part in self.parts(6 * len(self.factors)):
-            stress = self.factors @ self.service[part]
+        peak, factors = np.empty((len(self), 6)), self.factors
+        if self.static is not None:
+            factors = np.pad(factors, ((0, 0), (0, 1)), constant_values=1)
+        # Its square is a quadratic form of the factors, which spares the stress at every instant.
+        pairs = np.einsum("ti,tj->ijt", factors, factors).reshape(-1, len(factors))
+        for part in self.parts(max(pairs.shape)):
+            stress = self.service[part]
             if self.static is not None:
-                stress += self.static[part, None]
-            peak[part] = stress[np.arange(len(stress)), tensors.von_mises(stress).argmax(axis=1)]
+                stress = np.hstack([stress, self.static[part, None]])
+            squares = tensors.deviator_products(stress).reshape(len(stress), -1) @ pairs
+            peak[part] = np.einsum("nm,nmi->ni", factors[squares.argmax(axis=1)], stress)
         return peak

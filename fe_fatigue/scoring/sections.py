@@ -46,10 +46,12 @@ def concentration(part: Part, cycle: Cycle, at: IntArray | None = None) -> Array
     laid = np.arange(len(nodes))
     if at is not None:
         laid = np.flatnonzero(around[np.unique(nearest(at)[1])].any(axis=0))
-    own, centred = np.zeros(len(nodes)), _swing(cycle)
-    own[laid] = np.concatenate(
-        in_chunks(lambda rows: linearised_stress(part, centred, nodes[laid[rows]]), len(laid), 256)
-    )
+    own = np.zeros(len(nodes))
+
+    def lay(rows: slice) -> Array:
+        return linearised_stress(part, cycle, nodes[laid[rows]], swing=True)
+
+    own[laid] = np.concatenate(in_chunks(lay, len(laid), 256))
     own *= stress[nodes] / (tensors.von_mises(swing(nodes)) + 1e-300)
     own = np.concatenate(in_chunks(lambda rows: (around[rows] * own).max(axis=1), len(own), 256))
     own = np.minimum(own, stress[nodes])
@@ -115,15 +117,17 @@ def linearised_stress(
     depth: Array | None = None,
     *,
     local: bool = False,
+    swing: bool = False,
 ) -> Array:
     """Return the von Mises stress of membrane plus bending at nodes, at their worst instant.
 
     The section stands across the node's largest principal stress, as far as it is seen from the
     node. With a `depth` it is for static strength: the value is taken at that depth, and the
     bending is fitted away from the node, so that a notch's own peak does not count. A `local`
-    section is about as wide as it is deep.
+    section is about as wide as it is deep. `swing` leaves out mean and static stress.
     """
     at_nodes, rows = cycle.take(nodes), np.arange(len(nodes))
+    at_nodes = _swing(at_nodes) if swing else at_nodes
     instants = at_nodes.instants() + (0.0 if at_nodes.static is None else at_nodes.static[:, None])
     instant = tensors.von_mises(instants).argmax(axis=1)
     values, directions = principal(instants[rows, instant])
@@ -145,7 +149,8 @@ def linearised_stress(
     folded, normals = part.fold(places[inside], normal[owner])
     samples = part.sampler.locate(folded)
     there = cycle.map(samples.of)
-    stress = np.einsum("nm,nmi->ni", cycle.factors[instant[owner]], there.service)
+    there = _swing(there) if swing else there
+    stress = np.einsum("nm,nmi->ni", at_nodes.factors[instant[owner]], there.service)
     across[inside] = tensors.along(
         stress if there.static is None else stress + there.static, normals
     )

@@ -93,7 +93,7 @@ def most_damage(
             alike = near[own] == slope
             part = out[alike]
             search_all(
-                stress[alike], laws[own][alike], known[alike], grid, in_lanes(grid), task, track,
+                stress[alike], stress[alike].astype(np.float32), laws[own][alike], known[alike], grid, in_lanes(grid), task, track,
                 proxy, Work.for_track(track), PATTERN, part,
             )  # fmt: skip
             out[alike] = part
@@ -111,4 +111,17 @@ def compile_kernels() -> None:
         SearchSettings(0, 0.0, 0.0, 1.0, 0.0),
     )
     rows, work = np.empty((0, 9)), Work.for_track(track)
-    search_all(none, rows, none, grid, in_lanes(grid), task, track, table, work, PATTERN, rows)
+    search_all(
+        none,
+        none.astype(np.float32),
+        rows,
+        none,
+        grid,
+        in_lanes(grid),
+        task,
+        track,
+        table,
+        work,
+        PATTERN,
+        rows,
+    )

@@ -42,6 +42,8 @@ ROOM = _FOUND + WIDTH
 class Lead(NamedTuple):
     stress: Array
     """Rows: static, steady, then the channels."""
+    single: Array
+    """The same in single precision."""
     table: DamageTable
     law: Law
     kappa: float
@@ -73,7 +75,7 @@ def _mix(w: Weights, stress: Array) -> Vector:
 def _try(lead: Lead, n: Vector, p: Vector, factor: float, frames: Array, at: int) -> None:
     """Put the frames in a table, with the logarithm of their equivalent amplitude."""
     room, law, across = lead.room, lead.law, weights(n)
-    x, y, z = _mix(mixed(across, p, lead.kappa), lead.stress)
+    x, y, z = _mix(mixed(across, p, lead.kappa), lead.single)
     place, u, v = place_of(lead.table, x, y, z)
     store(room, _PLACE, place)
     store(room, _PLACE + 1, u)
@@ -84,9 +86,9 @@ def _try(lead: Lead, n: Vector, p: Vector, factor: float, frames: Array, at: int
     equivalent, typical, spread, mean_a, mean_b, mean_c, _, _ = columns(room, _FOUND)
     if law.kind == LINEAR:
         across = same(1), same(1), same(1), same(0), same(0), same(0)
-    size, (a, b, c) = factor * lead.gain * sqrt(x * x + y * y + z * z), _mix(across, lead.stress)
+    size, (a, b, c) = factor * lead.gain * sqrt(x * x + y * y + z * z), _mix(across, lead.single)
     mean = a * mean_a + b * mean_b + c * mean_c
-    mean = factor * (mean + _of(across, lead.stress, 1)) + _of(across, lead.stress, 0)
+    mean = factor * (mean + _of(across, lead.single, 1)) + _of(across, lead.single, 0)
     per_typical = 1 / higher(size * typical, 1e-15)
     mean *= per_typical
     if law.kind == LINEAR:
@@ -120,7 +122,7 @@ def survey(lead: Lead, frames: Array, spins: bool, factor: float, tried: Array) 
         p = best = load(frames, at + 3), load(frames, at + 4), load(frames, at + 5)
         most = same(-1)
         for _ in range(4 * spins):
-            x, y, z = _mix(mixed(weights(n), p, lead.kappa), lead.stress)
+            x, y, z = _mix(mixed(weights(n), p, lead.kappa), lead.single)
             better, most = x * x + y * y + z * z > most, higher(x * x + y * y + z * z, most)
             best = (
                 where(better, p[0], best[0]), where(better, p[1], best[1]),

@@ -298,7 +298,14 @@ def _solve(
             for_limit, level = True, required
             law = Law(law.kind, out[i, 2], law.first, law.second, law.slope, law.slope_below)
             lead = Lead(
-                lead.stress, lead.table, law, lead.kappa, lead.gain, lead.pattern, lead.room
+                lead.stress,
+                lead.single,
+                lead.table,
+                law,
+                lead.kappa,
+                lead.gain,
+                lead.pattern,
+                lead.room,
             )
             site = PointDamage(lead, site.weights, site.track, work, site.leak)
         load = level
@@ -306,7 +313,7 @@ def _solve(
 
 @kernel
 def search_all(
-    stresses: Array, laws: Array, known: Array, grid: Grid, lanes: Array, task: SearchSettings,
+    stresses: Array, singles: Array, laws: Array, known: Array, grid: Grid, lanes: Array, task: SearchSettings,
     track: Track, proxy: DamageTable, work: Work, pattern: Array, out: Array,
 ) -> None:  # fmt: skip
     shares, room = (
@@ -322,7 +329,7 @@ def search_all(
             Law(task.kind, laws[i, 0], laws[i, 1], laws[i, 2], laws[i, 4], laws[i, 5]),
             laws[i, 6],
         )
-        lead = Lead(stresses[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
+        lead = Lead(stresses[i], singles[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
         site = PointDamage(lead, shares, track, work, task.leak)
         cheap = ceiling < np.inf and _has_stand_in(site) and track.instants > FEWEST
         for attempt in range(0 if cheap else 1, 2):

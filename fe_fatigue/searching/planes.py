@@ -159,8 +159,7 @@ def _largest_q(stress: Array, *kappas: float) -> Array:
     if not stress.any():
         return np.zeros((len(kappas), len(stress)))
     pressure = np.einsum("nmi->nm", stress[..., :3]) / 3
-    deviator = stress - pressure[..., None] * tensors.IDENTITY
-    products = (deviator * [1, 1, 1, 2, 2, 2]) @ deviator.mT
+    products = tensors.deviator_products(stress)
     square = products @ products  # the higher the power, the more its largest root stands out
     shear, kappa = np.einsum("nij,nij->n", square, square) ** 0.125, np.array(kappas)[:, None]
     return np.abs(1 + kappa) * length(pressure) + np.sqrt(2 * (1 - kappa + kappa**2) / 3) * shear

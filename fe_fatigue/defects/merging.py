@@ -24,8 +24,7 @@ def groups(bodies: Bodies, rows: IntArray, gap: Array) -> IntArray:
     if not len(rows):
         return rows
     half = (bounding_radius(bodies)[rows] + gap / 2)[:, None]
-    corners = np.concatenate([bodies.centres[rows] - half, bodies.centres[rows] + half])
-    tree = box_tree(corners, np.arange(len(corners), dtype=np.int64).reshape(2, -1).T.copy())
+    tree = box_tree(np.hstack([bodies.centres[rows] - half, bodies.centres[rows] + half]))
     parent, labels = np.arange(len(rows), dtype=np.int64), np.empty(len(rows), dtype=np.int64)
     _unite(tree, bodies, rows[tree.order].astype(np.int64), gap[tree.order], parent)
     labels[tree.order] = np.unique(parent, return_inverse=True)[1]

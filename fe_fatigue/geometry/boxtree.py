@@ -30,17 +30,22 @@ class BoxTree(NamedTuple):
         return cls(numbers, boxes, boxes, numbers.reshape(0, 2), numbers)
 
 
-def box_tree(points: Array, groups: IntArray, padding: float = 0.0) -> BoxTree:
-    """Build the tree over points[groups]; each box grows by `padding` times its size."""
+def bounds(points: Array, groups: IntArray, padding: float = 0.0) -> Array:
+    """Return the boxes of points[groups]; each grows by `padding` times its size."""
     boxes = np.empty((len(groups), 6))
     in_chunks(lambda part: _bound(points, groups[part], padding, boxes[part]), len(groups))
+    return boxes
+
+
+def box_tree(boxes: Array) -> BoxTree:
+    """Build the tree over (items, 6) boxes."""
     low = np.array([column.min() for column in boxes.T[:3]])
     size = max(float(column.max()) - start for column, start in zip(boxes.T[3:], low, strict=True))
-    codes = np.empty(len(groups), dtype=np.int64)
-    in_chunks(lambda part: _z_order(boxes[part], low, size, codes[part]), len(groups))
+    codes = np.empty(len(boxes), dtype=np.int64)
+    in_chunks(lambda part: _z_order(boxes[part], low, size, codes[part]), len(boxes))
     order = np.argsort(codes)
     boxes = boxes.take(order, axis=0)
-    nodes = np.empty((2 * len(groups), 6))
+    nodes = np.empty((2 * len(boxes), 6))
     span, child = np.empty((len(nodes), 2), np.int64), np.zeros(len(nodes), np.int64)
     count = _split(codes[order], boxes, nodes, span, child)
     return BoxTree(order, boxes, nodes[:count].copy(), span[:count].copy(), child[:count].copy())

@@ -1,19 +1,18 @@
 """The true distance from any point to the curved free surface."""
 
 import math
-from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fe_fatigue.base.arrays import Array, IntArray, Values, dot, in_chunks, length, unit
+from fe_fatigue.base.arrays import Array, IntArray, Values, dot, in_chunks, unit
 from fe_fatigue.base.compiled import inner, kernel
 from fe_fatigue.base.vectors import blend, cross, direction, inner_product, put, row, scaled
-from fe_fatigue.geometry.basis import Basis, basis_of, evaluate
-from fe_fatigue.geometry.boxtree import STACK, BoxTree, box_tree, z_order
+from fe_fatigue.geometry.basis import basis_of, evaluate
+from fe_fatigue.geometry.boxtree import STACK, BoxTree, z_order
+from fe_fatigue.geometry.facets import Facets, Patch, patches, tiled
 from fe_fatigue.geometry.surface import Surface
-from fe_fatigue.mesh import ELEMENTS, Element
+from fe_fatigue.mesh import ELEMENTS
 
 
 class Nearest(NamedTuple):
@@ -36,60 +35,15 @@ class Nearest(NamedTuple):
         )
 
 
-class _Patch(NamedTuple):
-    """Faces of one block that are cut into the same flat facets."""
-
-    element: Basis
-    nodes: IntArray
-    vertices: IntArray
-    sign: Array
-    facets: Array
-    """(facets, 3, 2) in reference coordinates."""
-
-
-def _patches(surface: Surface, points: Array) -> Iterator[tuple[_Patch, Array]]:
-    """Cut each face so finely that its facets turn by a few degrees; yield their corners too."""
-    for face, vertices in zip(surface.faces, surface.vertices, strict=True):
-        element, nodes = face.element, points[face.nodes]
-        corners, normal = nodes[:, : element.corner_count], unit(face.area_vectors(points))
-        bow = nodes - ELEMENTS[element.linear_kind].shape(element.nodes) @ corners
-        rise = np.abs(dot(bow, normal[:, None])).max(axis=1)
-        if element.linear_kind == "quad":
-            twist = corners[:, 0] - corners[:, 1] + corners[:, 2] - corners[:, 3]
-            rise += np.abs(dot(twist, normal)) / 4
-        size = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-        level = np.searchsorted(np.radians([2, 5, 15]), 8 * rise / np.maximum(size, 1e-300))
-        level = np.maximum(level, length(bow).max(axis=1) > 0.005 * size)  # a flat face's round rim
-        for index in np.unique(level):
-            rows, facets = level == index, _lattice(element, 2 ** int(index))
-            own = (array[rows].astype(np.int64) for array in (face.nodes, vertices))
-            shape = element.shape(facets[..., : element.dimension]).reshape(-1, len(element.nodes))
-            yield (
-                _Patch(basis_of(element), next(own), next(own), face.sign[rows], facets),
-                (shape @ nodes[rows]).reshape(-1, 3),
-            )
-
-
-@cache
-def _lattice(element: Element, count: int) -> Array:
-    if element.dimension == 1:
-        return (np.arange(count)[:, None] + [0, 1, 1])[..., None] * [1 / count, 0.0]
-    halves = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
-    facets = (np.indices((count, count)).reshape(2, -1).T[:, None, None] + halves).reshape(-1, 3, 2)
-    return facets[(facets.sum(axis=2) <= count).all(axis=1) | (not element.simplex_axes)] / count
-
-
 class SurfaceDistance:
     """Searches flat facets through a box tree, then settles on the curved face."""
 
     def __init__(self, surface: Surface, points: Array) -> None:
-        cut = list(_patches(surface, points))
-        self._points, self._patches = points, [patch for patch, _ in cut]
-        self._starts = np.cumsum([0, *(len(corners) // 3 for _, corners in cut)])
-        if cut:
-            corners = np.concatenate([corners for _, corners in cut])
-            self._tree = box_tree(corners, np.arange(len(corners), dtype=np.int64).reshape(-1, 3))
-            self._corners = corners.reshape(-1, 9).take(self._tree.order, axis=0)
+        self._points, self._patches = points, list(patches(surface, points))
+        sizes = [len(patch.nodes) * len(patch.facets) for patch in self._patches]
+        self._starts = np.cumsum([0, *sizes])
+        if self._patches:
+            self._tree, self._facets = tiled(self._patches, points)
 
     def depth(self, queries: Array, limit: Values = np.inf, enough: Values = 0.0) -> Array:
         """Return the distances, with infinity for those beyond `limit`.
@@ -115,7 +69,7 @@ class SurfaceDistance:
             queries = np.ascontiguousarray(queries)
             limits, enoughs = np.full(count, limit, float), np.full(count, enough, float)
             order = z_order(queries)
-            arguments = (self._tree, self._corners, queries, limits, enoughs)
+            arguments = (self._tree, self._facets, queries, limits, enoughs)
             in_chunks(lambda s: _closest(*arguments, order[s], distance, facet, weights), count)
         return distance, facet, weights
 
@@ -142,7 +96,7 @@ class SurfaceDistance:
 
 @kernel
 def _project(
-    patch: _Patch,
+    patch: Patch,
     points: Array,
     queries: Array,
     rows: IntArray,
@@ -196,11 +150,15 @@ def _box_gap(boxes: Array, i: int, x: float, y: float, z: float) -> float:
 
 
 @inner
-def _triangle_gap(c: Array, i: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+def _triangle_gap(
+    facets: Facets, tile: int, k: int, x: float, y: float, z: float
+) -> tuple[float, float, float]:
     """Return the squared distance, and the weights of the second and third corner there."""
-    ax, ay, az = c[i, 3] - c[i, 0], c[i, 4] - c[i, 1], c[i, 5] - c[i, 2]
-    bx, by, bz = c[i, 6] - c[i, 0], c[i, 7] - c[i, 1], c[i, 8] - c[i, 2]
-    x, y, z = x - c[i, 0], y - c[i, 1], z - c[i, 2]
+    first, own = facets.tiles[tile, 0], facets.tiles[tile, 1] + k
+    corner = row(facets.points, first + facets.corners[own, 0])
+    ax, ay, az = blend(1.0, row(facets.points, first + facets.corners[own, 1]), -1.0, corner)
+    bx, by, bz = blend(1.0, row(facets.points, first + facets.corners[own, 2]), -1.0, corner)
+    x, y, z = blend(1.0, (x, y, z), -1.0, corner)
     aa, ab, bb = (
         ax * ax + ay * ay + az * az,
         ax * bx + ay * by + az * bz,
@@ -227,7 +185,7 @@ def _triangle_gap(c: Array, i: int, x: float, y: float, z: float) -> tuple[float
 @kernel
 def _closest(
     tree: BoxTree,
-    corners: Array,
+    facets: Facets,
     queries: Array,
     limit: Array,
     enough: Array,
@@ -238,17 +196,17 @@ def _closest(
 ) -> None:
     stack, gaps = np.empty(STACK, np.int64), np.empty(STACK)
     boxes, item_boxes, child, span = tree.boxes, tree.item_boxes, tree.child, tree.span
-    last = 0 * len(rows)  # a constant would compile its callee twice
+    last = 0 * len(rows), 0 * len(rows)  # a constant would compile its callee twice
     anchor, clear = (0.0, 0.0, 0.0), 0.0  # a ball that the last vain search has shown to be empty
     for q in rows:
         x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
         away = blend(1.0, (x, y, z), -1.0, anchor)
         if math.sqrt(inner_product(away, away)) + limit[q] < clear:
             continue
-        best, found, best_s, best_t = limit[q] ** 2, -1, 0.0, 0.0
-        gap, s, t = _triangle_gap(corners, last, x, y, z)  # the neighbour's answer is a good bound
+        best, found, best_s, best_t = limit[q] ** 2, False, 0.0, 0.0
+        gap, s, t = _triangle_gap(facets, *last, x, y, z)  # the neighbour's is a good bound
         if gap < best:
-            best, found, best_s, best_t = gap, last, s, t
+            best, found, best_s, best_t = gap, True, s, t
         stack[0], gaps[0], top, passed = 0, 0.0, 1, np.inf
         while top and best >= enough[q] ** 2:
             top -= 1
@@ -266,14 +224,16 @@ def _closest(
                 continue
             for i in range(span[node, 0], span[node, 1]):
                 gap = _box_gap(item_boxes, i, x, y, z)
-                if gap < best:
-                    gap, s, t = _triangle_gap(corners, i, x, y, z)
+                if gap >= best:
+                    passed = min(passed, gap)
+                    continue
+                for k in range(facets.tiles[i, 2]):
+                    gap, s, t = _triangle_gap(facets, i, k, x, y, z)
                     if gap < best:
-                        best, found, best_s, best_t = gap, i, s, t
-                passed = min(passed, gap)
-        if found >= 0:
-            last = found
-            distance[q], facet[q] = np.sqrt(best), tree.order[found]
+                        best, found, last, best_s, best_t = gap, True, (i, k), s, t
+                    passed = min(passed, gap)
+        if found:
+            distance[q], facet[q] = np.sqrt(best), facets.tiles[last[0], 3] + last[1]
             weights[q, 0], weights[q, 1] = best_s, best_t
         elif not top:
             anchor, clear = (x, y, z), 0.999 * math.sqrt(passed)
@@ -282,5 +242,7 @@ def _closest(
 def compile_kernels() -> None:
     """Compile `_project` by a search for nothing."""
     rows, table, _, cells, _ = BoxTree.empty()
-    patch = _Patch(basis_of(ELEMENTS["triangle"]), cells, cells, np.empty(0), np.empty((0, 3, 2)))
+    patch = Patch(
+        basis_of(ELEMENTS["triangle"]), cells, cells, np.empty(0), np.empty((0, 3, 2)), cells, table
+    )
     _project(patch, table, table, rows, rows, table, Nearest(np.empty(0), table, table, rows))

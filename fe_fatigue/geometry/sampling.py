@@ -8,7 +8,7 @@ from scipy import sparse
 from fe_fatigue.base.arrays import Array, IntArray, Mask, in_chunks
 from fe_fatigue.base.compiled import inner, kernel
 from fe_fatigue.geometry.basis import Basis, basis_of, evaluate
-from fe_fatigue.geometry.boxtree import STACK, BoxTree, box_tree, z_order
+from fe_fatigue.geometry.boxtree import STACK, BoxTree, bounds, box_tree, z_order
 from fe_fatigue.mesh import ELEMENTS, Mesh
 
 INSIDE = 1e-7
@@ -48,7 +48,7 @@ class Sampler:
     def __init__(self, mesh: Mesh, points: Array) -> None:
         self._mesh, self._points = mesh, points
         self._cells = [np.ascontiguousarray(block.nodes, np.int64) for block in mesh.blocks]
-        self._trees = [box_tree(points, cells, SKIN) for cells in self._cells]
+        self._trees = [box_tree(bounds(points, cells, SKIN)) for cells in self._cells]
 
     def locate(self, queries: Array) -> Samples:
         """Return the cell and shape functions at each point. A plane model ignores z."""

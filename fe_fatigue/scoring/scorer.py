@@ -66,12 +66,13 @@ class Scorer:
         lowest, solved = np.inf, self.fields.get("temperature", np.zeros(1))
         stated = float(np.fmin.reduce(self.fields.get("solver_yield", []), initial=np.inf))
         for zone in (zone for zone in self.zones if not zone.excluded):
-            if (own := Strength(zone.material).yield_stress) is not None:
-                lowest = min(
-                    lowest, min(float(own), stated) * float(zone.heat_factor(solved).min())
-                )
-            if zone.profiles or zone.maps & STRENGTHS:
+            if zone.maps & STRENGTHS:
                 return self.elastic  # these change the strength from point to point
+            softest = float(zone.hardness.values.min()) if zone.hardness else None
+            if (own := Strength(zone.material, softest).yield_stress) is not None:
+                own = min(float(own), stated) * zone.heat_factor(solved).min()
+                used_up = np.abs(zone.residual.values).max() if zone.residual else 0.0
+                lowest = min(lowest, float(own - used_up))
         band = self.fields.get("in_band", np.zeros(len(self.cycle)))
 
         def reached(rows: slice) -> bool:

@@ -91,10 +91,10 @@ def most_damage(
         for slope in np.unique(near[own]):
             track, proxy = damage_table(sequence, float(slope))
             alike = near[own] == slope
-            part = out[alike]
+            part, tensor = out[alike], stress[alike]
             search_all(
-                stress[alike], stress[alike].astype(np.float32), laws[own][alike], known[alike], grid, in_lanes(grid), task, track,
-                proxy, Work.for_track(track), PATTERN, part,
+                tensor, tensor.astype(np.float32), laws[own][alike], known[alike], grid,
+                in_lanes(grid), task, track, proxy, Work.for_track(track), PATTERN, part,
             )  # fmt: skip
             out[alike] = part
         found.total[own], found.factor[own], found.needed_limit[own] = out[:, :3].T

@@ -313,8 +313,8 @@ def _solve(
 
 @kernel
 def search_all(
-    stresses: Array, singles: Array, laws: Array, known: Array, grid: Grid, lanes: Array, task: SearchSettings,
-    track: Track, proxy: DamageTable, work: Work, pattern: Array, out: Array,
+    stresses: Array, singles: Array, laws: Array, known: Array, grid: Grid, lanes: Array,
+    task: SearchSettings, track: Track, proxy: DamageTable, work: Work, pattern: Array, out: Array,
 ) -> None:  # fmt: skip
     shares, room = (
         np.zeros((2, max(stresses.shape[1] - 2, 3 * (proxy.side > 0)))),

@@ -46,15 +46,20 @@ def patches(surface: Surface, points: Array) -> Iterator[Patch]:
         element, nodes = face.element, points[face.nodes]
         corners, normal = nodes[:, : element.corner_count], unit(face.area_vectors(points))
         bow = nodes - ELEMENTS[element.linear_kind].shape(element.nodes) @ corners
-        rise = np.abs(dot(bow, normal[:, None])).max(axis=1)
-        if element.linear_kind == "quad":
+        bulge = np.abs(dot(bow, normal[:, None]))
+        rise = np.array([bulge.max(axis=1)] * 2)
+        if element.linear_kind == "quad":  # on a cylinder, one direction needs no cuts
+            rise = np.array(
+                [(bulge * (along % 1 > 0)).max(axis=1) for along in element.nodes.T[:2]]
+            )
             twist = corners[:, 0] - corners[:, 1] + corners[:, 2] - corners[:, 3]
             rise += np.abs(dot(twist, normal)) / 4
         size = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
         level = np.searchsorted(np.radians([2, 5, 15]), 8 * rise / np.maximum(size, 1e-300))
         level = np.maximum(level, length(bow).max(axis=1) > 0.005 * size)  # a flat face's round rim
-        for index in np.unique(level):
-            rows, facets = level == index, _lattice(element, 2 ** int(index))
+        both = 4 * level[0] + level[1]
+        for index in np.unique(both).tolist():
+            rows, facets = both == index, _lattice(element, 2 ** (index // 4), 2 ** (index % 4))
             own = (array[rows].astype(np.int64) for array in (face.nodes, vertices))
             places, which = np.unique(facets.reshape(-1, 2), axis=0, return_inverse=True)
             shape = element.shape(places[:, : element.dimension])
@@ -65,14 +70,17 @@ def patches(surface: Surface, points: Array) -> Iterator[Patch]:
 
 
 @cache
-def _lattice(element: Element, count: int) -> Array:
+def _lattice(element: Element, count: int, across: int) -> Array:
     if element.dimension == 1:
         return (np.arange(count)[:, None] + [0, 1, 1])[..., None] * [1 / count, 0.0]
     halves = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
-    facets = (np.indices((count, count)).reshape(2, -1).T[:, None, None] + halves).reshape(-1, 3, 2)
+    facets = (np.indices((count, across)).reshape(2, -1).T[:, None, None] + halves).reshape(
+        -1, 3, 2
+    )
     facets = facets[(facets.sum(axis=2) <= count).all(axis=1) | (not element.simplex_axes)]
     u, v = facets.min(axis=1).T // 2
-    return facets[np.lexsort((np.where(u % 2, -v, v), u))] / count  # so that tiles are compact
+    order = np.lexsort((np.where(u % 2, -v, v), u))  # so that tiles are compact
+    return facets[order] / [count, across]
 
 
 def tiled(cut: Sequence[Patch], points: Array) -> tuple[BoxTree, Facets]:

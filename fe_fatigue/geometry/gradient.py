@@ -1,5 +1,7 @@
 """The derivative of a nodal field along the inward normal, and the size of the cells behind it."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -15,22 +17,28 @@ def inward_slope(
 
     It is the shape functions' derivative, averaged over the cells behind each vertex.
     """
-    flat, parts = field.reshape(len(field), -1), []
+    flat, present = field.reshape(len(field), -1), np.zeros(len(surface.node), dtype=bool)
+    for vertices in surface.vertices:
+        present[vertices] = True
+    vertex = np.flatnonzero(present)
+    total, cells = np.zeros((len(vertex), flat.shape[1])), np.zeros(len(vertex))
+
+    def sums(face: FaceBlock, own: IntArray, part: slice) -> tuple[IntArray, Array]:
+        weights = _weights(face.take(part), -normals[own[part]], points)
+        slopes = weights @ flat.take(face.owner.nodes[face.cells[part]], axis=0)
+        counted: Array = np.dstack([slopes, weights.any(axis=2)])
+        distinct, found = _summed(own[part].ravel(), counted.reshape(-1, counted.shape[2]))
+        return np.searchsorted(vertex, distinct), found
+
+    size = 2**17 // flat.shape[1] + 1  # all faces' sums at once would fill the memory
     for face, vertices in zip(surface.faces, surface.vertices, strict=True):
-
-        def sums(
-            part: slice, face: FaceBlock = face, own: IntArray = vertices
-        ) -> tuple[IntArray, Array]:
-            weights = _weights(face.take(part), -normals[own[part]], points)
-            slopes = weights @ flat.take(face.owner.nodes[face.cells[part]], axis=0)
-            counted: Array = np.dstack([slopes, weights.any(axis=2)])
-            return _summed(own[part].ravel(), counted.reshape(-1, counted.shape[2]))
-
-        parts += in_chunks(sums, len(vertices), 2048)
-    if not parts:
-        return np.empty(0, dtype=np.intp), field[:0]
-    vertex, total = _summed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    return vertex, (total[:, :-1] / np.maximum(total[:, -1:], 1)).reshape(-1, *field.shape[1:])
+        for rows in (slice(start, start + size) for start in range(0, len(vertices), size)):
+            some = partial(sums, face.take(rows), vertices[rows])
+            for own, found in in_chunks(some, len(vertices[rows]), min(size // 4 + 1, 2048)):
+                total[own] += found[:, :-1]
+                cells[own] += found[:, -1]
+    total /= np.maximum(cells, 1)[:, None]
+    return vertex, total.reshape(-1, *field.shape[1:])
 
 
 def _summed(keys: IntArray, rows: Array) -> tuple[IntArray, Array]:

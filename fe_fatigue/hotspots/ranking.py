@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fe_fatigue.base import tensors
-from fe_fatigue.base.arrays import Array, IntArray, length
+from fe_fatigue.base.arrays import Array, IntArray, in_chunks, length
 from fe_fatigue.criteria import Location, Points
 from fe_fatigue.criteria.flags import Flag, mark
 from fe_fatigue.criteria.registry import names
@@ -41,9 +41,14 @@ def _obscurity(scorer: Scorer) -> Array:
     """Break ties: a node on a free face tells most, then a loaded face, an edge, and the inside."""
     surface, sides = scorer.part.surface, np.diff(scorer.part.vertex_start)
     node, normal = surface.node[~surface.of_sheet], surface.normal[~surface.of_sheet]
-    stress, rank = scorer.cycle.service[node], np.where(sides, 0.0, 3.0)
-    pull = length(tensors.traction(stress, normal[:, None])).sum(axis=1)
-    rank[node] = pull / np.maximum(tensors.magnitude(stress).sum(axis=1), 1e-300)
+    rank = np.where(sides, 0.0, 3.0)
+
+    def loaded(rows: slice) -> None:
+        stress = scorer.cycle.service[node[rows]]
+        pull = length(tensors.traction(stress, normal[rows, None])).sum(axis=1)
+        rank[node[rows]] = pull / np.maximum(tensors.magnitude(stress).sum(axis=1), 1e-300)
+
+    in_chunks(loaded, len(node))
     rank[sides > 1] = 2.0
     if layers := scorer.part.mesh.layers:  # a shell has its results at its faces
         rank = np.where(

@@ -15,7 +15,8 @@ from fe_fatigue.materials.strength import SNLine
 from fe_fatigue.searching.damage import Damage, most_damage
 
 NEAR = 2.0
-"""Beyond this multiple of the required factor, an allowable size keeps the present slope."""
+"""A life is searched in full below this multiple of the required factor, or of the lowest.
+Beyond the first, an allowable size keeps the present slope."""
 VARIABLE_SUM = 0.3
 
 

@@ -9,6 +9,7 @@ from fe_fatigue.base.arrays import Array, IntArray, Mask
 from fe_fatigue.base.formatting import LARGEST_FACTOR
 from fe_fatigue.base.progress import Progress, share_done, silent
 from fe_fatigue.criteria import Points
+from fe_fatigue.criteria.damage_sum import NEAR
 from fe_fatigue.criteria.flags import Flag, mark
 from fe_fatigue.criteria.notch import notch_radius
 from fe_fatigue.criteria.points import at_depth, near_surface_depth
@@ -20,8 +21,8 @@ from fe_fatigue.scoring.resolution import (
 from fe_fatigue.scoring.scorer import Done, Scorer
 from fe_fatigue.scoring.sites import Rows, Scores, Sites
 
-NEAR = 2.0
-"""A life is searched in full below this multiple of the required factor, or of the lowest."""
+AT_MOST_LOW = 1.05
+"""The full search's factor over the cheap one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +181,7 @@ def _scored(nodes: Nodes, done: Done) -> tuple[Nodes, Scores, float]:
         return nodes, scores, np.inf
     factors = scores.judged(scorer.selection.deciding)
     lowest = np.fmin.reduce(factors[scorer.part.mesh.used], initial=LARGEST_FACTOR)
-    ceiling = max(first, NEAR * float(lowest) * (1.05 if lowest >= first else 1))
+    ceiling = max(first, NEAR * float(lowest) * (AT_MOST_LOW if lowest >= first else 1))
     nodes = replace(nodes, scorer=scorer.full_below(ceiling))
     rows = np.flatnonzero(
         (first <= factors)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_fatigue.base import tensors
 from fe_fatigue.base.arrays import Array, Mask, Values
 from fe_fatigue.loading.cycle import Cycle, Proportional
 from fe_fatigue.loading.sequence import LoadSequence
@@ -13,7 +12,7 @@ from fe_fatigue.materials.mean_stress import MeanStressRule
 from fe_fatigue.materials.strength import SNLine
 from fe_fatigue.searching.counting import Work
 from fe_fatigue.searching.damage_lead import PATTERN, in_lanes
-from fe_fatigue.searching.damage_search import SearchSettings, search_all
+from fe_fatigue.searching.damage_points import SearchSettings, search_all
 from fe_fatigue.searching.damage_table import damage_table
 from fe_fatigue.searching.frames import Grid, frame_sets, grid_of
 from fe_fatigue.searching.planes import PlaneCriterion
@@ -63,10 +62,10 @@ def most_damage(
     A point keeps a cheap value, which is safe, if that factor is not below its `ceiling`.
     """
     cycle, criterion, rule = signal.cycle, signal.criterion, signal.rule
-    found, sequence, kappa = Damage.none(len(cycle)), cycle.path.sequence, float(criterion.kappa)
+    sequence, kappa = cycle.path.sequence, float(criterion.kappa)
     assert sequence is not None
     if not rows.any():
-        return found
+        return Damage.none(len(cycle))
     task = SearchSettings(
         rule.kind, kappa, float(allowed), float(required),
         LEAK * sequence.rarest / float(sequence.weights @ np.diff(sequence.blocks)[:, 0]),
@@ -83,45 +82,25 @@ def most_damage(
     )
     # A table for a slope near each point's own will do to lead the search.
     near = NEAR_SLOPE ** np.round(np.log(line.slope / 5) / np.log(NEAR_SLOPE)) * 5
-    for own, axes, grid in groups:
-        stress = np.ascontiguousarray(tensors.in_axes(cycle.take(own).in_time(), axes))
-        known = signal.known[own]
-        known = (known.reshape(len(axes), -1, 3) @ axes.mT).reshape(known.shape)
-        out = np.zeros((len(axes), 9))
+    stress, out = cycle.in_time(), np.zeros((len(cycle), 9))
+    out[:, 1] = np.inf
+    for chosen, axes, grid in groups:
+        own = np.flatnonzero(chosen)
         for slope in np.unique(near[own]):
-            track, proxy = damage_table(sequence, float(slope))
-            alike = near[own] == slope
-            part, tensor = out[alike], stress[alike]
+            (track, table), alike = damage_table(sequence, float(slope)), near[own] == slope
             search_all(
-                tensor, tensor.astype(np.float32), laws[own][alike], known[alike], grid,
-                in_lanes(grid), task, track, proxy, Work.for_track(track), PATTERN, part,
+                stress, laws, np.ascontiguousarray(signal.known), own[alike], axes[alike], grid,
+                in_lanes(grid), task, track, table, Work.for_track(track), PATTERN, out,
             )  # fmt: skip
-            out[alike] = part
-        found.total[own], found.factor[own], found.needed_limit[own] = out[:, :3].T
-        found.frame[own] = (out[:, 3:].reshape(-1, 2, 3) @ axes).reshape(-1, 6)
-    return found
+    return Damage(out[:, 0], out[:, 1], out[:, 2], out[:, 3:])
 
 
 def compile_kernels() -> None:
     """Compile them by a search for nothing."""
     track, table = damage_table(LoadSequence.whole(np.eye(3)), 5.0)
-    grid, none, task = (
-        grid_of("normals"),
-        np.empty((0, 5, 6)),
-        SearchSettings(0, 0.0, 0.0, 1.0, 0.0),
-    )
-    rows, work = np.empty((0, 9)), Work.for_track(track)
+    grid, task = grid_of("normals"), SearchSettings(0, 0.0, 0.0, 1.0, 0.0)
+    none, rows, work = np.empty((0, 5, 6)), np.empty((0, 9)), Work.for_track(track)
     search_all(
-        none,
-        none.astype(np.float32),
-        rows,
-        none,
-        grid,
-        in_lanes(grid),
-        task,
-        track,
-        table,
-        work,
-        PATTERN,
-        rows,
-    )
+        none, rows, none, np.empty(0, np.intp), none, grid, in_lanes(grid), task, track, table,
+        work, PATTERN, rows,
+    )  # fmt: skip

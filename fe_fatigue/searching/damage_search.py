@@ -1,4 +1,7 @@
-"""The compiled search for the plane of most damage, one point at a time."""
+"""The frame of most damage at one point and load.
+
+The table's summary leads to the peaks, and its cycles rate them. The full search then counts.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_fatigue.base.arrays import Array
-from fe_fatigue.base.compiled import inner, kernel, routine
+from fe_fatigue.base.compiled import inner, routine
 from fe_fatigue.base.lanes import WIDTH
 from fe_fatigue.base.vectors import Vector, blend, cross, inner_product
-from fe_fatigue.materials.mean_stress import LINEAR, WALKER
+from fe_fatigue.materials.mean_stress import LINEAR
 from fe_fatigue.searching.counting import Track, Work, count
 from fe_fatigue.searching.damage_lead import (
-    PEAKS,
-    ROOM,
     ROWS,
     VALUE,
     Lead,
@@ -23,30 +24,17 @@ from fe_fatigue.searching.damage_lead import (
     pick,
     survey,
 )
-from fe_fatigue.searching.damage_table import DamageTable, is_uneven, sketch
+from fe_fatigue.searching.damage_table import is_uneven, sketch
 from fe_fatigue.searching.frames import Grid
-from fe_fatigue.searching.miner import Law, damage, scale_for
+from fe_fatigue.searching.miner import damage
 from fe_fatigue.searching.severity import apply, mixed, weights
 
 STAND_IN, SHORT, WHOLE = 0, 1, 2
 """The ways to a frame's cycles: the table if there is one, the short sequence, the whole one."""
 FEW = 1000
 """Up to so many instants, the damage changes in steps from plane to plane."""
-FEWEST = 128
-"""Up to so many, counting is as cheap as its stand-in."""
-MARGIN = 1.035
-"""In load: by so much a value that is not counted is lowered, so that it is safe."""
 TRUSTED = 1.1, 1.2
 """In load: how far a plane's damage may exceed the summary's promise; and where it is rough."""
-
-
-class SearchSettings(NamedTuple):
-    kind: int
-    kappa: float
-    allowed: float
-    """0 if no life is required."""
-    required: float
-    leak: float
 
 
 class PointDamage(NamedTuple):
@@ -60,7 +48,7 @@ class PointDamage(NamedTuple):
 
 
 @inner
-def _project(site: PointDamage, n: Vector, p: Vector) -> tuple[float, float]:
+def project(site: PointDamage, n: Vector, p: Vector) -> tuple[float, float]:
     """Put a frame's share of each channel in `site.weights`; return its steady and static mean."""
     lead, across = site.lead, weights(n)
     stress, counted = lead.stress, mixed(across, p, lead.kappa)
@@ -72,19 +60,19 @@ def _project(site: PointDamage, n: Vector, p: Vector) -> tuple[float, float]:
 
 
 @inner
-def _frame(table: Array, i: int) -> tuple[Vector, Vector]:
+def frame_of(table: Array, i: int) -> tuple[Vector, Vector]:
     return (table[i, 0], table[i, 1], table[i, 2]), (table[i, 3], table[i, 4], table[i, 5])
 
 
 @inner
-def _keep(table: Array, i: int, n: Vector, p: Vector, value: float) -> None:
+def keep(table: Array, i: int, n: Vector, p: Vector, value: float) -> None:
     table[i, 0], table[i, 1], table[i, 2] = n
     table[i, 3], table[i, 4], table[i, 5] = p
     table[i, 6] = value
 
 
 @routine
-def _cycles(site: PointDamage, way: int, short: bool) -> int:
+def cycles_of(site: PointDamage, way: int, short: bool) -> int:
     """Leave the cycles of the projected frame in the site's work, or those that stand for them."""
     table = site.lead.table
     if table.side and way == STAND_IN:
@@ -95,8 +83,8 @@ def _cycles(site: PointDamage, way: int, short: bool) -> int:
 @routine
 def _severity(site: PointDamage, n: Vector, p: Vector, load: float, way: int) -> float:
     """Return the usage of one cycle that does a frame's whole damage."""
-    (steady, static), law = _project(site, n, p), site.lead.law
-    length = _cycles(site, way, law.slope == law.slope_below)
+    (steady, static), law = project(site, n, p), site.lead.law
+    length = cycles_of(site, way, law.slope == law.slope_below)
     total = damage(law, site.work, length, load, load * steady + static, site.leak)
     return total ** (1 / law.slope)
 
@@ -105,7 +93,7 @@ def _severity(site: PointDamage, n: Vector, p: Vector, load: float, way: int) ->
 def _climb(
     site: PointDamage, peaks: Array, k: int, grid: Grid, last: float, load: float, way: int
 ) -> None:
-    (n, p), best, step = _frame(peaks, k), peaks[k, 6], grid.step
+    (n, p), best, step = frame_of(peaks, k), peaks[k, 6], grid.step
     for _ in range(200):
         if step < last:
             break
@@ -125,7 +113,7 @@ def _climb(
                     break
         if not moved:
             step /= 3
-    _keep(peaks, k, n, p, best)
+    keep(peaks, k, n, p, best)
 
 
 @inner
@@ -134,14 +122,14 @@ def _choose_parallels(lead: Lead, grid: Grid, tried: Array) -> None:
     stress = lead.stress
     for plane in range(len(grid.frames) // grid.per_normal):
         first = chosen = plane * grid.per_normal
-        n, spread = _frame(grid.frames, first)[0], -1.0
+        n, spread = frame_of(grid.frames, first)[0], -1.0
         for f in range(first, first + grid.per_normal * (grid.per_normal > 1)):
-            counted, size = mixed(weights(n), _frame(grid.frames, f)[1], lead.kappa), 0.0
+            counted, size = mixed(weights(n), frame_of(grid.frames, f)[1], lead.kappa), 0.0
             for i in range(2, len(stress)):
                 size += apply(counted, stress, i) ** 2
             if size > spread:
                 chosen, spread = f, size
-        note(tried, plane, n, _frame(grid.frames, chosen)[1])
+        note(tried, plane, n, frame_of(grid.frames, chosen)[1])
 
 
 @inner
@@ -159,8 +147,8 @@ def _candidates(
         found = pick(tried, planes, peaks, found)
         for k in range(found):
             ascend(lead, peaks, k, grid, 2 + full, load)
-            n, p = _frame(peaks, k)
-            steady, static = _project(site, n, p)
+            n, p = frame_of(peaks, k)
+            steady, static = project(site, n, p)
             shift = np.inf if law.kind == LINEAR else steady + static / load
             rough |= is_uneven(lead.table, site.weights, shift, site.work)
             floor = max(floor, peaks[k, 6])
@@ -168,15 +156,15 @@ def _candidates(
             for k in range(found):
                 peaks[k, 6] *= peaks[k, 6] > 0.97 * floor
             return found, rough
-        n, p = _frame(peaks, 0)
+        n, p = frame_of(peaks, 0)
         floor = law.limit * _severity(site, n, p, load, 0 * planes + STAND_IN) / TRUSTED[int(rough)]
     else:
         _choose_parallels(lead, grid, tried)
     for f in range(planes):
-        row, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
-        hopeful = not tried[row, f % WIDTH] < floor or law.slope > law.slope_below
+        at, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
+        hopeful = not tried[at, f % WIDTH] < floor or law.slope > law.slope_below
         way = 0 * planes + STAND_IN
-        tried[row, f % WIDTH] = _severity(site, n, p, load, way) if hopeful else 0.0
+        tried[at, f % WIDTH] = _severity(site, n, p, load, way) if hopeful else 0.0
     return pick(tried, planes, peaks, found), rough
 
 
@@ -185,9 +173,11 @@ def _rate(site: PointDamage, peaks: Array, load: float, way: int, rough: bool) -
     """Give each of the peaks left its severity, and drop its likes. Return the highest."""
     best = 0.0
     for k in range(len(peaks)):
-        n, p = _frame(peaks, k)
+        n, p = frame_of(peaks, k)
         for other in range(k):
-            if peaks[other, 6] > 0 and _alike((n, p), _frame(peaks, other), site.lead.kappa, rough):
+            if peaks[other, 6] > 0 and _alike(
+                (n, p), frame_of(peaks, other), site.lead.kappa, rough
+            ):
                 peaks[k, 6] = 0.0
         if peaks[k, 6] > 0:
             peaks[k, 6] = _severity(site, n, p, load, way)
@@ -207,28 +197,28 @@ def _settle(site: PointDamage, grid: Grid, peaks: Array, load: float, rough: boo
     # Only the largest cycles make the damage jump, and the short sequence holds those.
     way = SHORT if site.lead.table.side and law.slope == law.slope_below else whole
     for k in range(len(peaks)):
-        (n, p), counted = _frame(peaks, k), peaks[k, 6]
+        (n, p), counted = frame_of(peaks, k), peaks[k, 6]
         if counted > (0.97 if rough else 0.995) * best:
             peaks[k, 6] = start = _severity(site, n, p, load, way)
             _climb(site, peaks, k, grid, 0.01 if rough else 0.03, load, way)
-            (new_n, new_p), moved = _frame(peaks, k), peaks[k, 6] > 1.0005 * start
+            (new_n, new_p), moved = frame_of(peaks, k), peaks[k, 6] > 1.0005 * start
             peaks[k, 6] = _severity(site, new_n, new_p, load, whole) if moved else 0.0
             if peaks[k, 6] < counted:
-                _keep(peaks, k, n, p, counted)
+                keep(peaks, k, n, p, counted)
 
 
 @inner
-def _search(
+def worst_frame(
     site: PointDamage, grid: Grid, lanes: Array, known: Array, load: float, full: bool,
     tried: Array, peaks: Array,
 ) -> tuple[Vector, Vector]:  # fmt: skip
     """Return the frame of most damage at this load: by the stand-in, or in `full` by counting."""
     found, rough = _candidates(site, grid, lanes, load, full, tried, peaks)
     for k in range(len(known)):
-        n, p = _frame(known, k)
-        _keep(peaks, found + k, n, p, 1.0)
+        n, p = frame_of(known, k)
+        keep(peaks, found + k, n, p, 1.0)
     peaks, way = peaks[: found + len(known)], 0 * found + STAND_IN
-    best, stand_in = _rate(site, peaks, load, way, rough), _has_stand_in(site)
+    best, stand_in = _rate(site, peaks, load, way, rough), has_stand_in(site)
     for k in range(len(peaks) * rough):
         if peaks[k, 6] > 0.88 * best:
             _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, way)
@@ -237,11 +227,11 @@ def _search(
     winner = 0
     for k in range(len(peaks)):
         winner = k if peaks[k, 6] > peaks[winner, 6] else winner
-    return _frame(peaks, winner)
+    return frame_of(peaks, winner)
 
 
 @inner
-def _has_stand_in(site: PointDamage) -> bool:
+def has_stand_in(site: PointDamage) -> bool:
     table = site.lead.table
     return table.side > 0 or table.track.instants < site.track.instants
 
@@ -255,84 +245,3 @@ def _alike(
     return abs(inner_product(one[0], other[0])) > (0.9995 if rough else 0.97) and (
         abs(beside) > (0.99 if rough else 0.8)
     )
-
-
-@routine
-def _solve(
-    site: PointDamage, grid: Grid, lanes: Array, known: Array, task: SearchSettings, full: bool,
-    tried: Array, peaks: Array, out: Array, i: int,
-) -> None:  # fmt: skip
-    """Fill a row of `out` with the damage, the factor, the needed limit and the frame."""
-    lead, work, allowed, required = site.lead, site.work, task.allowed, task.required
-    law, preloaded, margin = lead.law, False, 1.0 if full else MARGIN
-    for c in range(6):
-        preloaded |= lead.stress[0, c] != 0
-    # Otherwise the plane depends on the load, and is sought again near the factor found.
-    scales = law.slope == law.slope_below and not preloaded
-    load, out[i, 1], out[i, 2] = 1.0, np.inf, 0.0
-    # A lower limit raises static stress too, so the allowable defect may have its own plane.
-    last, for_limit = 3 + (preloaded and full and law.kind == WALKER), False
-    for attempt in range(last + 1):
-        n, p = _search(site, grid, lanes, known, load, full, tried, peaks)
-        steady, static = _project(site, n, p)
-        length = _cycles(site, STAND_IN if lead.table.side and not full else WHOLE, attempt < 0)
-        if attempt == 0:
-            out[i, 0] = damage(law, work, length, margin, margin * steady + static, 0.0)
-            out[i, 3], out[i, 4], out[i, 5], out[i, 6], out[i, 7], out[i, 8] = n + p
-        if not allowed:
-            break
-        if scales and 1e-20 < out[i, 0] < 1e20:
-            out[i, 1] = (allowed / out[i, 0]) ** (1 / law.slope)
-            out[i, 2] = law.limit * required / out[i, 1]
-            break
-        more = scale_for(law, work, length, required, required * steady + static, 0.0, allowed)
-        out[i, 2] = max(out[i, 2], margin * law.limit / more)
-        if for_limit:
-            break
-        factor = load * scale_for(law, work, length, load, load * steady, static, allowed)
-        out[i, 1] = min(out[i, 1], factor / margin)
-        level = min(margin * out[i, 1], 100.0)
-        if scales or not level > 0 or 0.97 < level / load < 1.03 or attempt == 3:
-            if last == 3 or not out[i, 2] > 0:
-                break
-            for_limit, level = True, required
-            law = Law(law.kind, out[i, 2], law.first, law.second, law.slope, law.slope_below)
-            lead = Lead(
-                lead.stress,
-                lead.single,
-                lead.table,
-                law,
-                lead.kappa,
-                lead.gain,
-                lead.pattern,
-                lead.room,
-            )
-            site = PointDamage(lead, site.weights, site.track, work, site.leak)
-        load = level
-
-
-@kernel
-def search_all(
-    stresses: Array, singles: Array, laws: Array, known: Array, grid: Grid, lanes: Array,
-    task: SearchSettings, track: Track, proxy: DamageTable, work: Work, pattern: Array, out: Array,
-) -> None:  # fmt: skip
-    shares, room = (
-        np.zeros((2, max(stresses.shape[1] - 2, 3 * (proxy.side > 0)))),
-        np.zeros((ROOM, WIDTH), np.float32),
-    )
-    tried, peaks = (
-        np.zeros((len(lanes) // 6 * ROWS, WIDTH), np.float32),
-        np.zeros((2 * PEAKS + known.shape[1], 7)),
-    )
-    for i in range(len(stresses)):
-        law, ceiling = (
-            Law(task.kind, laws[i, 0], laws[i, 1], laws[i, 2], laws[i, 4], laws[i, 5]),
-            laws[i, 6],
-        )
-        lead = Lead(stresses[i], singles[i], proxy, law, task.kappa, laws[i, 3], pattern, room)
-        site = PointDamage(lead, shares, track, work, task.leak)
-        cheap = ceiling < np.inf and _has_stand_in(site) and track.instants > FEWEST
-        for attempt in range(0 if cheap else 1, 2):
-            _solve(site, grid, lanes, known[i], task, attempt > 0, tried, peaks, out, i)
-            if not out[i, 1] < ceiling:
-                break

@@ -30,6 +30,7 @@ from fe_fatigue.searching.severity import (
     amplitude_and_mean,
     apply,
     factor_of,
+    into_axes,
     load_on,
     mixed,
     severity,
@@ -53,25 +54,6 @@ class Answers(NamedTuple):
     parallels: Array
     rivals: Array
     """With `all_peaks`, the normal and relative severity of every peak of each searched point."""
-
-
-@inner
-def _turn(stress: Array, axes: Array) -> None:
-    """Express each tensor in the axes, which have nine rows."""
-    for i in range(0, len(stress), 6):
-        xx, yy, zz = load(stress, i), load(stress, i + 1), load(stress, i + 2)
-        xy, yz, xz = load(stress, i + 3), load(stress, i + 4), load(stress, i + 5)
-        for j in range(3):
-            k = (j + 1) % 3
-            a = load(axes, 3 * j), load(axes, 3 * j + 1), load(axes, 3 * j + 2)
-            b = load(axes, 3 * k), load(axes, 3 * k + 1), load(axes, 3 * k + 2)
-            pull = (
-                inner_product((xx, xy, xz), a),
-                inner_product((xy, yy, yz), a),
-                inner_product((xz, yz, zz), a),
-            )
-            store(stress, i + j, inner_product(pull, a))
-            store(stress, i + 3 + j, inner_product(pull, b))
 
 
 @inner
@@ -203,7 +185,7 @@ def search(
                 turn[c, lane] = axes[i, c // 3, c % 3]
             given[0, lane], given[1, lane] = exponents[point], limits[point] / unit
             given[2, lane] = static > 0
-        _turn(stress, turn)
+        into_axes(stress, turn)
         _search_lanes(grid, rule, lanes, given, loads, peaks, kept)
         for lane in range(min(WIDTH, len(rows) - first)):
             i, point = first + lane, rows[first + lane]

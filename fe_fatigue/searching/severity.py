@@ -11,7 +11,7 @@ import numpy as np
 from fe_fatigue.base.arrays import Array
 from fe_fatigue.base.compiled import inner, routine
 from fe_fatigue.base.lanes import Lanes, exp2, higher, load, log2, lower, some, sqrt, store, where
-from fe_fatigue.base.vectors import Vector
+from fe_fatigue.base.vectors import Vector, inner_product
 
 LARGEST_FACTOR = 1e6
 
@@ -38,6 +38,25 @@ class PlaneStress(NamedTuple):
     mean: Lanes
     """Of s_n, from the service loads."""
     static: Lanes
+
+
+@inner
+def into_axes(stress: Array, axes: Array) -> None:
+    """Express each tensor in the axes, which have nine rows."""
+    for i in range(0, len(stress), 6):
+        xx, yy, zz = load(stress, i), load(stress, i + 1), load(stress, i + 2)
+        xy, yz, xz = load(stress, i + 3), load(stress, i + 4), load(stress, i + 5)
+        for j in range(3):
+            k = (j + 1) % 3
+            a = load(axes, 3 * j), load(axes, 3 * j + 1), load(axes, 3 * j + 2)
+            b = load(axes, 3 * k), load(axes, 3 * k + 1), load(axes, 3 * k + 2)
+            pull = (
+                inner_product((xx, xy, xz), a),
+                inner_product((xy, yy, yz), a),
+                inner_product((xz, yz, zz), a),
+            )
+            store(stress, i + j, inner_product(pull, a))
+            store(stress, i + 3 + j, inner_product(pull, b))
 
 
 @inner

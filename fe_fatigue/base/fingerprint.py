@@ -17,16 +17,17 @@ _ALWAYS = (f"{_PACKAGE}.base.compiled", f"{_PACKAGE}.base.numba_private")
 def fingerprint(function: Any) -> str:
     """Cover the functions that it calls, the constants that they read, and their files."""
     digest, modules = hashlib.sha256(), {*_ALWAYS, function.__module__}
-    todo, seen = [function], {function}
-    while todo:
-        current = todo.pop()
+    waiting, seen = [function], {function}
+    while waiting:
+        current = waiting.pop()
         digest.update(repr(current.__defaults__).encode())
         for name in _names(current.__code__, digest):
             value = current.__globals__.get(name)
             if isinstance(called := getattr(value, "py_func", None), FunctionType):
                 modules.add(called.__module__)
-                todo += [called] * (called not in seen)
-                seen.add(called)
+                if called not in seen:
+                    seen.add(called)
+                    waiting.append(called)
             elif isinstance(value, np.ndarray):
                 digest.update(value.tobytes())
             elif isinstance(value, int | float | str | tuple | np.generic):

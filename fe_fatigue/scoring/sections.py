@@ -20,6 +20,8 @@ NEAR = 0.2
 """The share of a section's depth that a notch may disturb."""
 SECTIONS = 3000
 """Beyond so many nodes, the linearised stress is interpolated between sections."""
+PER_PEAK, DENSEST = 30, 8
+"""A model with many stress peaks gets so many for each, but at most one in so many nodes."""
 
 
 def concentration(part: Part, cycle: Cycle, at: IntArray | None = None) -> Array:
@@ -37,7 +39,13 @@ def concentration(part: Part, cycle: Cycle, at: IntArray | None = None) -> Array
     found = np.ones(len(wanted))
     if not len(nodes):
         return found
-    tree, around = cKDTree(part.points[nodes]), _neighbourhood(part, nodes)
+    tree, radius = cKDTree(part.points[nodes]), _neighbourhood(part, nodes)
+
+    def around(rows: IntArray | slice) -> tuple[IntArray, IntArray]:
+        """Return the sections near each of some, in one array, and where each one's start."""
+        lists = tree.query_ball_point(tree.data[rows], radius[rows], return_sorted=False)
+        counts = np.fromiter(map(len, lists), np.intp, len(lists))
+        return np.concatenate(lists), np.cumsum(counts) - counts
 
     def nearest(rows: IntArray) -> tuple[Array, IntArray]:
         distance, near = tree.query(part.points[rows], [1, 2, 3, 4])
@@ -45,16 +53,20 @@ def concentration(part: Part, cycle: Cycle, at: IntArray | None = None) -> Array
 
     laid = np.arange(len(nodes))
     if at is not None:
-        laid = np.flatnonzero(around[np.unique(nearest(at)[1])].any(axis=0))
-    own = np.zeros(len(nodes))
+        laid = np.unique(around(np.unique(nearest(at)[1]))[0])
+    section = np.zeros(len(nodes))
 
     def lay(rows: slice) -> Array:
         return linearised_stress(part, cycle, nodes[laid[rows]], swing=True)
 
-    own[laid] = np.concatenate(in_chunks(lay, len(laid), 256))
-    own *= stress[nodes] / (tensors.von_mises(swing(nodes)) + 1e-300)
-    own = np.concatenate(in_chunks(lambda rows: (around[rows] * own).max(axis=1), len(own), 256))
-    own = np.minimum(own, stress[nodes])
+    section[laid] = np.concatenate(in_chunks(lay, len(laid), 256))
+    section *= stress[nodes] / (tensors.von_mises(swing(nodes)) + 1e-300)
+
+    def highest(rows: slice) -> Array:
+        near, starts = around(rows)
+        return np.maximum.reduceat(section[near], starts)
+
+    own = np.minimum(np.concatenate(in_chunks(highest, len(nodes), 256)), stress[nodes])
     ratio = stress[nodes] / np.maximum(own, 1e-6 * stress[nodes])
 
     def fill(chunk: slice) -> None:
@@ -85,23 +97,19 @@ def _section_nodes(part: Part, stress: Array) -> IntArray:
     ranked = nodes[np.argsort(-stress[nodes], kind="stable")]
     with np.errstate(divide="ignore"):
         peaks = distinct_minima(part.mesh, np.where(part.mask(nodes), 1 / stress, np.inf), 0.15)[0]
-    spread = ranked[:: len(nodes) // SECTIONS + 1]
-    return np.unique(np.concatenate([ranked[: SECTIONS // 3], spread, peaks[: SECTIONS // 3]]))
+    count = max(SECTIONS, min(PER_PEAK * len(peaks), len(nodes) // DENSEST))
+    spread = ranked[:: len(nodes) // count + 1]
+    return np.unique(np.concatenate([ranked[: count // 3], spread, peaks[: count // 3]]))
 
 
-def _neighbourhood(part: Part, nodes: IntArray) -> Mask:
-    """Return for each node those near it, of whose section stresses it takes the highest.
+def _neighbourhood(part: Part, nodes: IntArray) -> Array:
+    """Return how far round each node it takes the highest of the section stresses.
 
     From a fillet, the section across the stress leans into the thick side, which bears nothing.
     """
-    from scipy.spatial.distance import cdist
-
     points, inward = part.points[nodes], -part.outward(nodes)
     start = points + 1e-5 * part.diagonal * inward
-    near = NEAR / 2 * _reach(part, start, inward[:, None], np.ones((len(nodes), 1), dtype=bool))
-    return np.concatenate(
-        in_chunks(lambda rows: cdist(points[rows], points) <= near[rows], len(nodes), 256)
-    )
+    return NEAR / 2 * _reach(part, start, inward[:, None], np.ones((len(nodes), 1), bool))[:, 0]
 
 
 def by_rank(stress: Array) -> IntArray:

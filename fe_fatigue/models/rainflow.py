@@ -30,12 +30,14 @@ def turning_pairs(signal: Array) -> tuple[IntArray, IntArray]:
 
 @kernel
 def _whole(signal: Array, stack: IntArray, pairs: IntArray) -> int:
-    return close_cycles(signal, 0, len(signal), stack, pairs)
+    return close_cycles(signal, 0, len(signal), stack, pairs, 0)
 
 
 @inner
-def close_cycles(signal: Array, start: int, stop: int, stack: IntArray, pairs: IntArray) -> int:
-    """Put the two instants of each cycle of signal[start:stop] in `pairs`; return their number."""
+def close_cycles(
+    signal: Array, start: int, stop: int, stack: IntArray, pairs: IntArray, found: int
+) -> int:
+    """Add the cycles of signal[start:stop] to `pairs` after the `found`; return the new count."""
     top, highest = start, signal[start]
     for i in range(start, stop):
         if signal[i] > highest:
@@ -48,7 +50,7 @@ def close_cycles(signal: Array, start: int, stop: int, stack: IntArray, pairs: I
             turned = (value > last) if falling else (value < last)
             turns, falling, last = turns + turned, falling ^ turned, value
             stack[np.uint64(turns)] = i
-    found = depth = 0
+    depth = 0
     for turn in range(turns + 1):
         new = stack[np.uint64(turn)]
         value = signal[np.uint64(new)]

@@ -149,7 +149,7 @@ def count(track: Track, weights: Array, work: Work) -> int:
             before = size
             (size, found), side = _sweep(signals, side, size, cycles, found), 1 - side
         values, levels = signals[2 * side], signals[2 * side + 1]
-        for k in range(close_cycles(values, WIDTH, WIDTH + size, work.stack, work.pairs)):
+        for k in range(close_cycles(values, WIDTH, WIDTH + size, work.stack, work.pairs, 0)):
             one, other = np.uint64(work.pairs[k, 0]), np.uint64(work.pairs[k, 1])
             cycles[0, found] = abs(values[one] - values[other]) / 2
             cycles[1, found], found = (levels[one] + levels[other]) / 2, found + 1

@@ -4,7 +4,7 @@ The table's summary leads to the peaks, and its cycles rate them. The full searc
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -29,12 +29,17 @@ from fe_fatigue.searching.frames import Grid
 from fe_fatigue.searching.miner import damage
 from fe_fatigue.searching.severity import apply, mixed, weights
 
-STAND_IN, SHORT, WHOLE = 0, 1, 2
-"""The ways to a frame's cycles: the table if there is one, the short sequence, the whole one."""
+STAND_IN, SHORT, WHOLE = cast("list[int]", np.arange(3))
+"""The ways to a frame's cycles: the table if there is one, the short sequence, the whole one.
+
+Numba would compile a callee anew for each plain number.
+"""
 FEW = 1000
 """Up to so many instants, the damage changes in steps from plane to plane."""
 TRUSTED = 1.1, 1.2
 """In load: how far a plane's damage may exceed the summary's promise; and where it is rough."""
+_SPREAD = 0.8192, 0.6710, 0.5497
+"""Their multiples fill a cube evenly."""
 
 
 class PointDamage(NamedTuple):
@@ -89,6 +94,16 @@ def _severity(site: PointDamage, n: Vector, p: Vector, load: float, way: int) ->
     return total ** (1 / law.slope)
 
 
+@inner
+def _turned(n: Vector, p: Vector, turn: int, angle: float) -> tuple[Vector, Vector]:
+    """Turn a frame in one of the ways of `Grid.turns`."""
+    cosine, side = 1 / math.sqrt(1 + angle * angle), cross(n, p)
+    sine = angle * cosine
+    if turn == 0:
+        return blend(cosine, n, sine, p), blend(cosine, p, -sine, n)
+    return (blend(cosine, n, sine, side), p) if turn == 1 else (n, blend(cosine, p, sine, side))
+
+
 @routine
 def _climb(
     site: PointDamage, peaks: Array, k: int, grid: Grid, last: float, load: float, way: int
@@ -97,16 +112,10 @@ def _climb(
     for _ in range(200):
         if step < last:
             break
-        cosine, moved = 1 / math.sqrt(1 + step * step), False
+        moved = False
         for turn in grid.turns:
-            side = cross(n, p)
-            for sine in (step * cosine, -step * cosine):
-                new_n = n if turn == 2 else blend(cosine, n, sine, side if turn else p)
-                new_p = (
-                    p
-                    if turn == 1
-                    else blend(cosine, p, sine if turn else -sine, side if turn else n)
-                )
+            for angle in (step, -step):
+                new_n, new_p = _turned(n, p, turn, angle)
                 value = _severity(site, new_n, new_p, load, way)
                 if value > best * (1 + last * last / 8):
                     n, p, best, moved = new_n, new_p, value, True
@@ -114,6 +123,19 @@ def _climb(
         if not moved:
             step /= 3
     keep(peaks, k, n, p, best)
+
+
+@inner
+def _look_round(site: PointDamage, peaks: Array, k: int, grid: Grid, load: float, way: int) -> None:
+    """Move a peak to the best of frames that are spread evenly within a step of it."""
+    start = frame_of(peaks, k)
+    for j in range(1, 49):
+        n, p = start
+        for turn in grid.turns:
+            n, p = _turned(n, p, turn, grid.step * (2 * (j * _SPREAD[turn] % 1) - 1))
+        value = _severity(site, n, p, load, way)
+        if value > peaks[k, 6]:
+            keep(peaks, k, n, p, value)
 
 
 @inner
@@ -157,14 +179,13 @@ def _candidates(
                 peaks[k, 6] *= peaks[k, 6] > 0.97 * floor
             return found, rough
         n, p = frame_of(peaks, 0)
-        floor = law.limit * _severity(site, n, p, load, 0 * planes + STAND_IN) / TRUSTED[int(rough)]
+        floor = law.limit * _severity(site, n, p, load, STAND_IN) / TRUSTED[int(rough)]
     else:
         _choose_parallels(lead, grid, tried)
     for f in range(planes):
         at, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
         hopeful = not tried[at, f % WIDTH] < floor or law.slope > law.slope_below
-        way = 0 * planes + STAND_IN
-        tried[at, f % WIDTH] = _severity(site, n, p, load, way) if hopeful else 0.0
+        tried[at, f % WIDTH] = _severity(site, n, p, load, STAND_IN) if hopeful else 0.0
     return pick(tried, planes, peaks, found), rough
 
 
@@ -188,21 +209,23 @@ def _rate(site: PointDamage, peaks: Array, load: float, way: int, rough: bool) -
 @inner
 def _settle(site: PointDamage, grid: Grid, peaks: Array, load: float, rough: bool) -> None:
     """Count the peaks that may be highest, and turn them to where the count has its peak."""
-    law, best, whole = site.lead.law, 0.0, 0 * len(peaks) + WHOLE
+    law, best = site.lead.law, 0.0
     for k in range(len(peaks)):
         best = max(best, peaks[k, 6])
     for k in range(len(peaks)):
         peaks[k, 6] *= peaks[k, 6] > (0.95 if rough else 0.985) * best
-    best = _rate(site, peaks, load, whole, rough)
+    best = _rate(site, peaks, load, WHOLE, rough)
     # Only the largest cycles make the damage jump, and the short sequence holds those.
-    way = SHORT if site.lead.table.side and law.slope == law.slope_below else whole
+    way = SHORT if site.lead.table.side and law.slope == law.slope_below else WHOLE
     for k in range(len(peaks)):
         (n, p), counted = frame_of(peaks, k), peaks[k, 6]
-        if counted > (0.97 if rough else 0.995) * best:
+        if counted > (0.0 if rough else 0.995) * best:
             peaks[k, 6] = start = _severity(site, n, p, load, way)
+            if rough and _severity(site, n, p, load, STAND_IN) > 1.01 * counted:
+                _look_round(site, peaks, k, grid, load, way)  # the table saw worse cycles nearby
             _climb(site, peaks, k, grid, 0.01 if rough else 0.03, load, way)
             (new_n, new_p), moved = frame_of(peaks, k), peaks[k, 6] > 1.0005 * start
-            peaks[k, 6] = _severity(site, new_n, new_p, load, whole) if moved else 0.0
+            peaks[k, 6] = _severity(site, new_n, new_p, load, WHOLE) if moved else 0.0
             if peaks[k, 6] < counted:
                 keep(peaks, k, n, p, counted)
 
@@ -217,11 +240,11 @@ def worst_frame(
     for k in range(len(known)):
         n, p = frame_of(known, k)
         keep(peaks, found + k, n, p, 1.0)
-    peaks, way = peaks[: found + len(known)], 0 * found + STAND_IN
-    best, stand_in = _rate(site, peaks, load, way, rough), has_stand_in(site)
+    peaks = peaks[: found + len(known)]
+    best, stand_in = _rate(site, peaks, load, STAND_IN, rough), has_stand_in(site)
     for k in range(len(peaks) * rough):
         if peaks[k, 6] > 0.88 * best:
-            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, way)
+            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, STAND_IN)
     if full and stand_in:
         _settle(site, grid, peaks, load, rough)
     winner = 0

@@ -33,6 +33,13 @@ def test_compression_leaves_its_excess_as_tension(plate, rng):
         assert left(run(plate, between(-peak, 0))) == pytest.approx(peak - YIELD, rel=1e-3)
 
 
+def test_a_profiles_own_stress_can_make_the_root_yield(plate):
+    """Neither the load nor the residual stress would do so alone."""
+    profile = [[0, -250], [100, -250]]
+    assert left(run(plate, between(-360, 0))) == 0
+    assert left(run(plate, between(-360, 0), residual_profile=profile)) > 100
+
+
 def test_the_tension_lowers_the_factor_and_is_worked_in_the_report(plate, tmp_path):
     result = run(plate, between(-570, 0))
     assert result.verdict == "fail"

@@ -83,3 +83,21 @@ def test_damage_is_that_of_the_worst_of_all_planes(
             rows @ fields[:-1], static * fields[-1], limit, kappa, below, free, rng
         )
         assert 0.3 / life[ON_TOP if free else INSIDE] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["compressed", "spiky"])
+def test_the_full_search_is_exact_where_no_cycle_is_typical(kind, rng, csv):
+    rows = rng.normal(size=(1500, 3))
+    spikes = 0.3 * rows + 4 * (rng.random(rows.shape) < 0.004) * rng.normal(size=rows.shape)
+    rows, fields = rows - 2.8 if kind == "compressed" else spikes, rng.normal(size=(3, 6)) * 200
+    grid = block(kind="hexahedron")
+    for k, field in enumerate(fields):
+        stressed(grid, f"f{k}", **dict(zip(NAMES, field, strict=True)))
+    options = {"sqrt_area": 900, "long_crack_threshold": 50, "sn_slope": 5, "yield_strength": 1e4}
+    found = assess(
+        grid, job=job_of(rows, csv), hardness=300, criteria="sqrt_area", life=True, **options
+    )
+    expected = brute_force(
+        rows @ fields, np.zeros(6), 1.56 * 420 / 900 ** (1 / 6), 0, 5, False, rng
+    )
+    assert 0.3 / found.point_data["life"][INSIDE] == pytest.approx(expected, rel=1.002**5 - 1)

@@ -1,5 +1,7 @@
 """The shortcuts of the searches, against searches without them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import pyvista as pv
@@ -74,6 +76,20 @@ def test_a_point_does_not_depend_on_those_searched_with_it(kind, rng):
     )
     np.testing.assert_array_equal(part.safety_factor, whole.safety_factor[order])
     np.testing.assert_array_equal(part.normal, whole.normal[order])
+
+
+@pytest.mark.parametrize("kappa", [0.0, -0.18, -0.7])
+@pytest.mark.parametrize("kind", ["preload", "sines", "history"])
+def test_a_ceiling_spares_only_points_that_are_above_it(kind, kappa, rng):
+    cycle = random_cycle(kind, 200, rng)
+    criterion = PlaneCriterion(np.full(200, LIMIT), np.full(200, ALPHA), kappa=kappa, credit=False)
+    full = worst_planes(cycle, criterion).safety_factor
+    just_over, far_under = (
+        worst_planes(cycle, replace(criterion, ceiling=share * full)).safety_factor
+        for share in (1.001, 0.3)
+    )
+    np.testing.assert_array_equal(just_over, full)
+    assert np.isinf(far_under).mean() > 0.9, "the shortcut was not taken"
 
 
 def peaked_job(channels, static, rng, csv, count=1000):

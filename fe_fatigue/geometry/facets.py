@@ -48,7 +48,7 @@ def patches(surface: Surface, points: Array) -> Iterator[Patch]:
         bow = nodes - ELEMENTS[element.linear_kind].shape(element.nodes) @ corners
         bulge = np.abs(dot(bow, normal[:, None]))
         rise = np.array([bulge.max(axis=1)] * 2)
-        if element.linear_kind == "quad":  # on a cylinder, one direction needs no cuts
+        if element.linear_kind == "quad":
             rise = np.array(
                 [(bulge * (along % 1 > 0)).max(axis=1) for along in element.nodes.T[:2]]
             )
@@ -57,6 +57,8 @@ def patches(surface: Surface, points: Array) -> Iterator[Patch]:
         size = length(corners - np.roll(corners, 1, axis=1)).max(axis=1)
         level = np.searchsorted(np.radians([2, 5, 15]), 8 * rise / np.maximum(size, 1e-300))
         level = np.maximum(level, length(bow).max(axis=1) > 0.005 * size)  # a flat face's round rim
+        # Only a straight direction, as along a cylinder, gets fewer cuts than the other.
+        level = np.where(rise < 1e-4 * size, level, level.max(axis=0))
         both = 4 * level[0] + level[1]
         for index in np.unique(both).tolist():
             rows, facets = both == index, _lattice(element, 2 ** (index // 4), 2 ** (index % 4))

@@ -18,6 +18,7 @@ from fe_fatigue.job.settings import Assessment
 from fe_fatigue.scoring.nodes import NodeScores
 from fe_fatigue.scoring.scorer import Scorer
 from fe_fatigue.scoring.sites import Rows
+from fe_fatigue.searching.damage_points import MARGIN
 
 
 def weak_places(scored: NodeScores, conditions: Conditions, prominence: float) -> Places:
@@ -30,6 +31,10 @@ def weak_places(scored: NodeScores, conditions: Conditions, prominence: float) -
             "node (notch needs a notch root). Give a hardness and let the √area criteria govern."
         )
     values = np.where(np.isnan(factors), np.inf, factors)
+    if "sf_life" in scored.scores.lives and scored.ceiling < np.inf:
+        # Cheap values lie low and scatter. Neither may hide a saddle, and with it a place.
+        values[values >= scored.ceiling] *= MARGIN
+        prominence *= 0.98
     if nodes.above is not None:  # a hard case must not part a surface node from its own origin
         within = np.flatnonzero((nodes.above >= 0) & np.isfinite(values))
         values[within] = np.minimum(values[within], values[nodes.above[within]])

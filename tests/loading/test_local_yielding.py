@@ -5,6 +5,8 @@ import pytest
 from shapes import block, kirsch, node_at
 
 from fe_fatigue import Job, assess
+from fe_fatigue.base import tensors
+from fe_fatigue.loading.cycle import Combined, Cycle
 
 YIELD = 400.0
 
@@ -105,3 +107,10 @@ def test_a_factor_that_yielding_would_cut_short_is_warned_of(plate):
 
 def test_a_plain_bar_keeps_nothing():
     assert left(run(block(xx=300.0), between(-600, 0))) == 0
+
+
+def test_the_peak_is_the_instant_of_the_highest_von_mises_stress(rng):
+    stress = rng.normal(size=(50, 6, 6))
+    cycle = Cycle(stress[:, :5], Combined(rng.normal(size=(9, 2))), stress[:, 5])
+    highest = tensors.von_mises(cycle.instants() + stress[:, 5:]).max(axis=1)
+    np.testing.assert_allclose(cycle.peak_von_mises(), highest)

@@ -154,6 +154,21 @@ def test_a_nodes_life_does_not_depend_on_the_size_of_the_model(rng, csv):
     np.testing.assert_allclose(large.reshape(30, -1), np.tile(small, (30, 1)), rtol=1e-5)
 
 
+def test_a_cheap_saddle_does_not_hide_a_hotspot(rng, csv):
+    """The second place is searched in full, and the saddle before it, 17% higher, is not."""
+    grid, rows = block(counts=(8, 1, 1), kind="hexahedron"), rng.normal(size=(2, 2000))
+    place = np.unique(grid.points[:, 0], return_inverse=True)[1]
+    stress = 20 / np.array([1, 1.5, 2, 2.25, 2.25, 2.25, 2, 2.25 / 1.17, 2])[place]
+    stressed(grid, "f0", xx=stress)
+    stressed(grid, "f1", xy=stress / 2)
+    table = csv(c0=rows[0], c1=rows[1])
+    job = {"load": [{"field": f"f{k}", "history": table, "column": f"c{k}"} for k in (0, 1)]}
+    found = assess(
+        grid, job=Job.from_dict(job), hardness=300, sqrt_area=100, repeats=1e4, sn_slope=6
+    )
+    assert place[[hotspot.node_id for hotspot in found.hotspots]].tolist() == [0, 7]
+
+
 def test_results_do_not_depend_on_the_threads(rng, csv, monkeypatch):
     grid, job = peaked_job(3, 1, rng, csv)
     found = []

@@ -240,12 +240,15 @@ class Cycle:
         peak, factors = np.empty((len(self), 6)), self.factors
         if self.static is not None:
             factors = np.pad(factors, ((0, 0), (0, 1)), constant_values=1)
-        # Its square is a quadratic form of the factors, which spares the stress at every instant.
-        pairs = np.einsum("ti,tj->ijt", factors, factors).reshape(-1, len(factors))
-        for part in self.parts(max(pairs.shape)):
+        few = factors.shape[1] <= 8  # then a quadratic form costs less than each instant's stress
+        for part in self.parts(max(6 * len(factors), 64)):
             stress = self.service[part]
             if self.static is not None:
                 stress = np.hstack([stress, self.static[part, None]])
-            squares = tensors.deviator_products(stress).reshape(len(stress), -1) @ pairs
-            peak[part] = np.einsum("nm,nmi->ni", factors[squares.argmax(axis=1)], stress)
+            if few:
+                pairs = np.einsum("ti,tj->ijt", factors, factors).reshape(-1, len(factors))
+                size = tensors.deviator_products(stress).reshape(len(stress), -1) @ pairs
+            else:
+                size = tensors.von_mises(factors @ stress)
+            peak[part] = np.einsum("nm,nmi->ni", factors[size.argmax(axis=1)], stress)
         return peak

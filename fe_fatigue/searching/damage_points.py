@@ -25,6 +25,7 @@ from fe_fatigue.searching.damage_search import (
     has_stand_in,
     keep,
     project,
+    table_holds,
     worst_frame,
 )
 from fe_fatigue.searching.damage_table import DamageTable
@@ -51,8 +52,11 @@ class SearchSettings(NamedTuple):
 def _solve(
     site: PointDamage, grid: Grid, lanes: Array, known: Array, task: SearchSettings, full: bool,
     tried: Array, peaks: Array, out: Array, i: int,
-) -> None:  # fmt: skip
-    """Fill a row of `out` with the damage, the factor, the needed limit and the frame."""
+) -> bool:  # fmt: skip
+    """Fill a row of `out` with the damage, the factor, the needed limit and the frame.
+
+    Tell whether that could be done, as it always can in `full`.
+    """
     lead, work, allowed, required = site.lead, site.work, task.allowed, task.required
     law, preloaded, margin = lead.law, False, 1.0 if full else MARGIN
     for c in range(6):
@@ -64,6 +68,8 @@ def _solve(
     last, for_limit = 3 + (preloaded and full and law.kind == WALKER), False
     for attempt in range(last + 1):
         n, p = worst_frame(site, grid, lanes, known, load, full, tried, peaks)
+        if not (full or table_holds(site, n, p, load)):
+            return False
         steady, static = project(site, n, p)
         length = cycles_of(site, STAND_IN if lead.table.side and not full else WHOLE, attempt < 0)
         if attempt == 0:
@@ -99,6 +105,7 @@ def _solve(
             )
             site = PointDamage(lead, site.weights, site.track, work, site.leak)
         load = level
+    return True
 
 
 @inner
@@ -147,8 +154,8 @@ def search_all(
         site = PointDamage(lead, shares, track, work, task.leak)
         cheap = ceiling < np.inf and has_stand_in(site) and track.instants > FEWEST
         for attempt in range(0 if cheap else 1, 2):
-            _solve(site, grid, lanes, given, task, attempt > 0, tried, peaks, out, i)
-            if not out[i, 1] < ceiling:
+            done = _solve(site, grid, lanes, given, task, attempt > 0, tried, peaks, out, i)
+            if done and not out[i, 1] < ceiling:
                 break
         n, p = (out[i, 3], out[i, 4], out[i, 5]), (out[i, 6], out[i, 7], out[i, 8])
         for c in range(3):

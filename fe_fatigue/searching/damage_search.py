@@ -155,6 +155,27 @@ def _choose_parallels(lead: Lead, grid: Grid, tried: Array) -> None:
 
 
 @inner
+def _strains_table(site: PointDamage) -> bool:
+    """Tell whether a knee or repeated blocks set cycles apart, which the table scales together."""
+    return site.lead.law.slope != site.lead.law.slope_below or len(site.track.blocks) > 1
+
+
+@inner
+def _leading(site: PointDamage, full: bool) -> int:
+    """Return the way to the cycles by which a search picks its planes."""
+    return SHORT if full and _strains_table(site) else STAND_IN
+
+
+@inner
+def table_holds(site: PointDamage, n: Vector, p: Vector, load: float) -> bool:
+    """Tell whether a cheap value may rest on the table: if it is strained, a count must agree."""
+    if not (site.lead.table.side and _strains_table(site)):
+        return True
+    counted = _severity(site, n, p, load, WHOLE)
+    return abs(_severity(site, n, p, load, STAND_IN) - counted) <= 0.01 * counted
+
+
+@inner
 def _candidates(
     site: PointDamage, grid: Grid, lanes: Array, load: float, full: bool, tried: Array, peaks: Array
 ) -> tuple[int, bool]:
@@ -163,7 +184,7 @@ def _candidates(
     """
     lead, planes = site.lead, len(grid.frames) // grid.per_normal
     law, found, floor = lead.law, 0 * planes, 0.0  # a constant would compile the callees anew
-    rough = not lead.table.side or site.track.instants <= FEW or law.slope != law.slope_below
+    rough = not lead.table.side or site.track.instants <= FEW or _strains_table(site)
     if lead.table.side:
         survey(lead, lanes, grid.per_normal > 1, load, tried)
         found = pick(tried, planes, peaks, found)
@@ -182,10 +203,11 @@ def _candidates(
         floor = law.limit * _severity(site, n, p, load, STAND_IN) / TRUSTED[int(rough)]
     else:
         _choose_parallels(lead, grid, tried)
+    way = _leading(site, full)
     for f in range(planes):
         at, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
         hopeful = not tried[at, f % WIDTH] < floor or law.slope > law.slope_below
-        tried[at, f % WIDTH] = _severity(site, n, p, load, STAND_IN) if hopeful else 0.0
+        tried[at, f % WIDTH] = _severity(site, n, p, load, way) if hopeful else 0.0
     return pick(tried, planes, peaks, found), rough
 
 
@@ -240,11 +262,11 @@ def worst_frame(
     for k in range(len(known)):
         n, p = frame_of(known, k)
         keep(peaks, found + k, n, p, 1.0)
-    peaks = peaks[: found + len(known)]
-    best, stand_in = _rate(site, peaks, load, STAND_IN, rough), has_stand_in(site)
+    peaks, way = peaks[: found + len(known)], _leading(site, full)
+    best, stand_in = _rate(site, peaks, load, way, rough), has_stand_in(site)
     for k in range(len(peaks) * rough):
-        if peaks[k, 6] > 0.88 * best:
-            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, STAND_IN)
+        if peaks[k, 6] > 0.85 * best:
+            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, way)
     if full and stand_in:
         _settle(site, grid, peaks, load, rough)
     winner = 0

@@ -161,12 +161,6 @@ def _strains_table(site: PointDamage) -> bool:
 
 
 @inner
-def _leading(site: PointDamage, full: bool) -> int:
-    """Return the way to the cycles by which a search picks its planes."""
-    return SHORT if full and _strains_table(site) else STAND_IN
-
-
-@inner
 def table_holds(site: PointDamage, n: Vector, p: Vector, load: float) -> bool:
     """Tell whether a cheap value may rest on the table: if it is strained, a count must agree."""
     if not (site.lead.table.side and _strains_table(site)):
@@ -177,8 +171,9 @@ def table_holds(site: PointDamage, n: Vector, p: Vector, load: float) -> bool:
 
 @inner
 def _candidates(
-    site: PointDamage, grid: Grid, lanes: Array, load: float, full: bool, tried: Array, peaks: Array
-) -> tuple[int, bool]:
+    site: PointDamage, grid: Grid, lanes: Array, load: float, full: bool, way: int, tried: Array,
+    peaks: Array,
+) -> tuple[int, bool]:  # fmt: skip
     """Put the frames that the stand-in favours in `peaks`. Return their number, and whether the
     damage is rough, so that the table's summary can lead only to their neighbourhood.
     """
@@ -203,7 +198,6 @@ def _candidates(
         floor = law.limit * _severity(site, n, p, load, STAND_IN) / TRUSTED[int(rough)]
     else:
         _choose_parallels(lead, grid, tried)
-    way = _leading(site, full)
     for f in range(planes):
         at, (n, p) = f // WIDTH * ROWS + VALUE, frame_at(tried, f)
         hopeful = not tried[at, f % WIDTH] < floor or law.slope > law.slope_below
@@ -257,22 +251,28 @@ def worst_frame(
     site: PointDamage, grid: Grid, lanes: Array, known: Array, load: float, full: bool,
     tried: Array, peaks: Array,
 ) -> tuple[Vector, Vector]:  # fmt: skip
-    """Return the frame of most damage at this load: by the stand-in, or in `full` by counting."""
-    found, rough = _candidates(site, grid, lanes, load, full, tried, peaks)
-    for k in range(len(known)):
-        n, p = frame_of(known, k)
-        keep(peaks, found + k, n, p, 1.0)
-    peaks, way = peaks[: found + len(known)], _leading(site, full)
-    best, stand_in = _rate(site, peaks, load, way, rough), has_stand_in(site)
-    for k in range(len(peaks) * rough):
-        if peaks[k, 6] > 0.85 * best:
-            _climb(site, peaks, k, grid, 0.03 if stand_in else 0.004, load, way)
-    if full and stand_in:
-        _settle(site, grid, peaks, load, rough)
-    winner = 0
-    for k in range(len(peaks)):
-        winner = k if peaks[k, 6] > peaks[winner, 6] else winner
-    return frame_of(peaks, winner)
+    """Return the frame of most damage at this load: by the stand-in, or in `full` by counting.
+
+    Where the table is strained, the short sequence leads a second search: either can miss.
+    """
+    stand_in, twice = has_stand_in(site), full and site.lead.table.side > 0 and _strains_table(site)
+    worst, most = frame_of(known, 0), -1.0
+    for way in range(STAND_IN, (SHORT if twice else STAND_IN) + 1):
+        found, rough = _candidates(site, grid, lanes, load, full, way, tried, peaks)
+        for k in range(len(known)):
+            n, p = frame_of(known, k)
+            keep(peaks, found + k, n, p, 1.0)
+        own = peaks[: found + len(known)]
+        best = _rate(site, own, load, way, rough)
+        for k in range(len(own) * rough):
+            if own[k, 6] > 0.85 * best:
+                _climb(site, own, k, grid, 0.03 if stand_in else 0.004, load, way)
+        if full and stand_in:
+            _settle(site, grid, own, load, rough)
+        for k in range(len(own)):
+            if own[k, 6] > most:
+                worst, most = frame_of(own, k), own[k, 6]
+    return worst
 
 
 @inner

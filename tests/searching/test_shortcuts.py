@@ -136,6 +136,21 @@ def test_the_shortcuts_to_a_life_keep_their_limits(
         assert hotspot.sf_life == pytest.approx(full[hotspot.node_id], rel=1e-6)
 
 
+@pytest.mark.parametrize("rule", ["elementary", "original"])
+def test_they_keep_them_where_one_small_event_repeats_very_often(rule, rng, csv, monkeypatch):
+    """Its damage changes so fast from mix to mix that the table alone would mislead."""
+    grid, job = peaked_job(3, 0, rng, csv, 1200)
+    buzz = csv(c=0.6 * np.sin(np.arange(17)))
+    shaking = [{"field": field, "history": buzz, "column": "c"} for field in ("f0", "f1")]
+    events = [{"load": job.to_dict()["load"]}, {"load": shaking, "repeats": 10**6}]
+    options = {"hardness": 300, "sqrt_area": 100, "rule": rule, "repeats": 1e4, "scale": 0.2}
+    quick = assess(grid, job=Job.from_dict({"event": events}), **options).point_data["sf_life"]
+    monkeypatch.setattr(nodes, "NEAR", np.inf)
+    full = assess(grid, job=Job.from_dict({"event": events}), **options).point_data["sf_life"]
+    assert_allowed(quick, full)
+    assert (quick < 0.995 * full).any(), "the shortcut was not taken"
+
+
 def test_a_nodes_life_does_not_depend_on_the_size_of_the_model(rng, csv):
     grid, job = peaked_job(3, 0, rng, csv, 3000)
     copies = [grid.translate((100 * k, 0, 0)) for k in range(1, 30)]
